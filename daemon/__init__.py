@@ -1,0 +1,1 @@
+"""What runs: the loop, its streams, the client, the service and the command line."""

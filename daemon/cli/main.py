@@ -1,0 +1,55 @@
+"""The ``emgd`` program: finds the command, and turns bad input into one message."""
+
+import os
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+
+import typer
+
+from emgd.daemon.errors import UsageError
+from emgd.drivers.errors import DriverError
+from emgd.models.errors import ModelError
+
+COMMANDS = {
+    "Get started": ("demo", "devices", "calibrate"),
+    "Run": ("run", "status", "listen", "monitor", "service", "simulate"),
+    "Work with recordings": ("info", "train", "adapt", "replay"),
+    "Study": ("evaluate", "channels", "compare"),
+}
+BAD_INPUT_STATUS = 2
+
+
+def build_app(wanted: str | None = None) -> typer.Typer:
+    """Assemble the commands; only ``wanted`` is imported if it names one."""
+    app = typer.Typer(
+        help="Turn forearm muscle signals (sEMG) into gesture events. New here? Try: emgd demo",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(lambda: None)
+    panels = {name: panel for panel, names in COMMANDS.items() for name in names}
+    for name in [wanted] if wanted in panels else panels:
+        module = f"emgd.daemon.cli.commands.{name}"
+        if find_spec(module) is None:
+            continue
+        command = import_module(module).command
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name, rich_help_panel=panels[name])
+        else:
+            app.command(name, rich_help_panel=panels[name])(command)
+    return app
+
+
+def main() -> None:
+    """Run the command named on the command line."""
+    # The matrices are small: more BLAS threads only spin. This must precede importing numpy.
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    try:
+        build_app(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="emgd")
+    except (DriverError, ModelError, UsageError) as error:
+        print(f"emgd: {error}", file=sys.stderr)
+        sys.exit(BAD_INPUT_STATUS)

@@ -1,0 +1,1 @@
+"""The links over which devices send: serial, BLE and LSL."""

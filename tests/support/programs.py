@@ -1,0 +1,36 @@
+"""Running programs, and waiting for what they do."""
+
+import os
+import shutil
+import subprocess
+import sys
+import time
+
+import pytest
+
+EMGD = (sys.executable, "-m", "emgd.daemon")
+
+
+def missing(what, package):
+    """Skip for want of a Debian package; fail where everything is meant to be installed."""
+    stop = pytest.fail if os.environ.get("EMGD_REQUIRE_PROGRAMS") else pytest.skip
+    stop(f"needs {what}: install the package {package}")
+
+
+def need_program(program, package):
+    """The path of a system program, without which the test cannot run."""
+    return shutil.which(program) or missing(program, package)
+
+
+def run_emgd(*words, **options):
+    """Run the real command to its end."""
+    return subprocess.run([*EMGD, *map(str, words)], capture_output=True, text=True, **options)
+
+
+def wait_until(condition, timeout_s=30.0):
+    """The first true value of ``condition()``. The limit only ends a test that has failed."""
+    deadline = time.monotonic() + timeout_s
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"still false after {timeout_s} s: {condition}"
+        time.sleep(0.01)
+    return value
