@@ -1,0 +1,1 @@
+"""What samples mean: filters, segmenters, features, classifiers and the recognizer."""

@@ -1,0 +1,54 @@
+"""What training and evaluation take in."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+IGNORE = "ignore"
+"""The reserved label for ordinary movement that must give no event."""
+
+
+class Label(NamedTuple):
+    """One repetition of a gesture, as it was cued."""
+
+    name: str
+    onset_s: float
+    duration_s: float
+
+    @property
+    def end_s(self) -> float:
+        return self.onset_s + self.duration_s
+
+
+@dataclass(frozen=True, eq=False)
+class LabelledSignal:
+    """Unfiltered samples with one label a repetition; time with no label is rest."""
+
+    samples: Floats
+    """(n_samples, n_channels)"""
+    rate_hz: float
+    labels: tuple[Label, ...] = ()
+    name: str = "the recording"
+    """What messages call it: the file's name, where there is a file."""
+    gaps: tuple[tuple[float, float], ...] = ()
+    """(onset_s, duration_s) of each stretch whose samples are only filler."""
+
+    @property
+    def n_channels(self) -> int:
+        return int(self.samples.shape[1])
+
+    @property
+    def duration_s(self) -> float:
+        return len(self.samples) / self.rate_hz
+
+    def unbroken_spans(self) -> list[tuple[int, int]]:
+        """The (first, stop) sample numbers of the stretches between gaps."""
+        spans, first, n_samples = [], 0, len(self.samples)
+        for onset_s, duration_s in sorted(self.gaps):
+            spans.append((first, min(round(onset_s * self.rate_hz), n_samples)))
+            first = max(first, round((onset_s + duration_s) * self.rate_hz))
+        return [(first, stop) for first, stop in [*spans, (first, n_samples)] if first < stop]

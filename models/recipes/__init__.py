@@ -1,0 +1,1 @@
+"""Named ways to train a model. A recipe fits a rule; only recipes import scikit-learn."""

@@ -1,0 +1,1 @@
+"""The one path from samples to events, for live use, replay and evaluation."""

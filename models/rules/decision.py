@@ -1,0 +1,29 @@
+"""What the recognizer asks of a recipe's rule."""
+
+from typing import NamedTuple, Protocol
+
+from emgd.models.labelled import Floats
+from emgd.models.signal.segmenter import Flags
+
+
+class Decision(NamedTuple):
+    """What the wearer is doing, as of the newest sample."""
+
+    gesture: int = 0
+    """0 is rest; the model's gestures count from 1."""
+    confidence: float = 0.0
+    strength: float = 0.0
+    age_samples: int = 0
+    """How long ago the muscles started."""
+    is_over: bool = False
+    """Recognized in hindsight, so that its start and end are sent together."""
+
+
+REST = Decision()
+
+
+class Decider(Protocol):
+    """A rule at work on one unbroken signal. ``rule.start(caution)`` makes one."""
+
+    def step(self, block: Floats, is_open: Flags) -> Decision:
+        """Take the next filtered (step_samples, n_channels) and the gate's state at each sample."""

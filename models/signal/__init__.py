@@ -1,0 +1,1 @@
+"""Causal stages that every recipe shares: filters, the segmenter and signal checks."""
