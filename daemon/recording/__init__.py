@@ -1,0 +1,1 @@
+"""Recording what the daemon sees and says."""

@@ -1,0 +1,1 @@
+"""Running under systemd: its notify protocol, and installing the units."""

@@ -1,0 +1,1 @@
+"""A simulated wearer and simulated devices, for demos and tests."""

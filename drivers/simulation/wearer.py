@@ -1,0 +1,165 @@
+"""A simulated wearer, for demos and tests. It says nothing of accuracy on a real arm."""
+
+import threading
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+from scipy import signal
+
+from emgd.drivers.recordings.recording import Annotation, Recording
+from emgd.drivers.simulation.muscles import RELEASE_S, Floats, Movement, Pattern, invent_pattern
+
+GESTURES = ("fist", "open", "pinch", "point", "flex")
+"""One channel tells the first three apart."""
+SQUEEZE = "firm squeeze"
+"""Every muscle at once, as when electrodes are checked."""
+ORDINARY_MOVEMENT = "ignore"
+"""Weak, wandering activity that is no gesture."""
+
+_WIDEST_SWING_COUNTS = 2**16  # EMG fills only a sliver of a 24-bit converter
+_N_SWAY_WAVES = 3
+
+
+class SimulatedWearer:
+    """An arm under a sensor: told what to ``perform``, it yields what a converter would ``read``.
+
+    Samples are multiples of ``resolution`` above the lower of ``limits``. The same ``seed`` and
+    cues give the same samples, however the reads are cut. Any name is a gesture, whose pattern
+    follows from the seed and the name. One thread may cue while another reads.
+    """
+
+    def __init__(
+        self,
+        n_channels: int = 16,
+        rate_hz: float = 1000.0,
+        kind: Literal["raw", "envelope"] = "raw",
+        *,
+        limits: tuple[float, float] = (0, 4095),
+        resolution: float = 1.0,
+        mains_hz: float = 50.0,
+        reaction_s: float = 0.2,
+        seed: int = 0,
+    ) -> None:
+        self.n_channels, self.rate_hz, self.kind = n_channels, rate_hz, kind
+        self.n_samples = 0
+        """The number of the next sample."""
+        self._limits, self._resolution = limits, resolution
+        self._mains_hz, self._reaction_s, self._seed = mains_hz, reaction_s, seed
+        body, self._whims, self._noise = np.random.default_rng(seed).spawn(3)
+        self._offsets = body.uniform(-0.02, 0.02, n_channels)
+        self._hum_levels = body.uniform(0.001, 0.004, n_channels)
+        self._hum_phases = body.uniform(0, 2 * np.pi, n_channels)
+        self._sections = _noise_shape(rate_hz, kind)
+        self._filter_state = np.zeros((len(self._sections), 2, n_channels))
+        self._patterns: dict[str, Pattern] = {}
+        self._movements: list[Movement] = []
+        self._lock = threading.Lock()
+        for name in GESTURES[:3]:
+            self._pattern(name)
+
+    @classmethod
+    def envelope_board(cls, seed: int = 0) -> "SimulatedWearer":
+        """One hardware envelope at 2 kHz, in 10 bits."""
+        return cls(1, 2000.0, "envelope", limits=(0, 1023), seed=seed)
+
+    def perform(self, gesture: str | None, force: float = 1.0) -> int:
+        """Cue ``gesture``, or rest for None. Returns the sample at which the muscles will react."""
+        with self._lock:
+            onset_s = self.n_samples / self.rate_hz
+            onset_s += self._reaction_s * self._whims.uniform(0.75, 1.25)
+            for movement in self._movements:
+                movement.release_s = min(movement.release_s, onset_s)
+            if gesture is not None:
+                self._movements.append(self._plan(gesture, onset_s, force))
+            return round(onset_s * self.rate_hz)
+
+    def read(self, n_samples: int) -> Floats:
+        """The next (n_samples, n_channels)."""
+        if n_samples == 0:
+            return np.empty((0, self.n_channels))
+        with self._lock:
+            times_s = (self.n_samples + np.arange(n_samples)) / self.rate_hz
+            self.n_samples += n_samples
+            self._movements = [m for m in self._movements if m.release_s + RELEASE_S > times_s[0]]
+            activity = np.zeros((n_samples, self.n_channels))
+            for movement in self._movements:
+                activity += movement.activity(times_s)
+            return self._convert(self._sense(activity, times_s))
+
+    def record(
+        self,
+        gestures: Sequence[str] = GESTURES,
+        n_repetitions: int = 5,
+        hold_s: float = 1.5,
+        rest_s: float = 1.0,
+    ) -> Recording:
+        """Perform shuffled rounds of ``gestures``, between rests. A label spans its cue."""
+        n_hold, n_rest = round(hold_s * self.rate_hz), round(rest_s * self.rate_hz)
+        first = self.n_samples
+        self.perform(None)
+        pieces, labels = [self.read(n_rest)], []
+        for _ in range(n_repetitions):
+            for index in self._whims.permutation(len(gestures)):
+                onset_s = (self.n_samples - first) / self.rate_hz
+                labels.append(Annotation(gestures[index], onset_s, n_hold / self.rate_hz))
+                self.perform(gestures[index])
+                pieces.append(self.read(n_hold))
+                self.perform(None)
+                pieces.append(self.read(n_rest))
+        names = tuple(f"EMG {number}" for number in range(1, self.n_channels + 1))
+        return Recording(np.concatenate(pieces), self.rate_hz, tuple(labels), channel_names=names)
+
+    def _pattern(self, name: str) -> Pattern:
+        if name == SQUEEZE:
+            return Pattern(np.ones(self.n_channels), rise_s=0.15, overshoot=0.0)
+        if name == ORDINARY_MOVEMENT:
+            return Pattern(np.full(self.n_channels, 0.025), rise_s=0.3, overshoot=0.0)
+        if name not in self._patterns:
+            taken = self._patterns.values()
+            self._patterns[name] = invent_pattern(name, self.n_channels, self._seed, taken)
+        return self._patterns[name]
+
+    def _plan(self, gesture: str, onset_s: float, force: float) -> Movement:
+        whims, pattern = self._whims, self._pattern(gesture)
+        variation = whims.lognormal(0, 0.06) * whims.lognormal(0, 0.04, self.n_channels)
+        pattern = replace(
+            pattern,
+            levels=force * variation * pattern.levels,
+            rise_s=pattern.rise_s * whims.uniform(0.85, 1.15),
+        )
+        sway, width = (2.0, self.n_channels) if gesture == ORDINARY_MOVEMENT else (0.1, 1)
+        sway_hz = whims.uniform(0.2, 1.5, (_N_SWAY_WAVES, width))
+        return Movement(pattern, onset_s, sway, sway_hz, whims.uniform(0, 2 * np.pi, sway_hz.shape))
+
+    def _sense(self, activity: Floats, times_s: Floats) -> Floats:
+        """The sensor's output (n_samples, n_channels), as a share of its swing."""
+        white = self._noise.standard_normal((len(times_s), 2, self.n_channels))
+        muscle, self._filter_state = signal.sosfilt(
+            self._sections, white[:, 0], axis=0, zi=self._filter_state
+        )
+        angles = 2 * np.pi * self._mains_hz * times_s[:, None] + self._hum_phases
+        hum = self._hum_levels * (np.sin(angles) + 0.3 * np.sin(3 * angles))
+        if self.kind == "envelope":
+            level = 0.7 * (activity + 0.01) * (1 + 0.05 * muscle)
+            return np.asarray(0.05 + self._offsets + level + 0.3 * hum + 0.001 * white[:, 1])
+        level = 0.1 * (activity + 0.015) * muscle
+        return np.asarray(self._offsets + level + hum + 0.0015 * white[:, 1])
+
+    def _convert(self, output: Floats) -> Floats:
+        low, high = self._limits
+        n_counts = round((high - low) / self._resolution)
+        zero = 0 if self.kind == "envelope" else n_counts / 2
+        counts = np.rint(zero + output * min(n_counts, _WIDEST_SWING_COUNTS))
+        return np.asarray(low + np.clip(counts, 0, n_counts) * self._resolution)
+
+
+def _noise_shape(rate_hz: float, kind: str) -> Floats:
+    """Sections (n_sections, 6) that turn white noise into EMG, or its envelope's ripple."""
+    low_hz, high_hz = (30.0, 220.0) if kind == "raw" else (0.5, 10.0)
+    band_hz = [min(low_hz, 0.1 * rate_hz), min(high_hz, 0.45 * rate_hz)]
+    sections = signal.butter(2, band_hz, "band", fs=rate_hz, output="sos")
+    impulse_response = signal.sosfilt(sections, signal.unit_impulse(round(4 * rate_hz) + 1))
+    sections[0, :3] /= np.linalg.norm(impulse_response)  # keeps the variance at 1
+    return np.asarray(sections)
