@@ -111,17 +111,20 @@ class EdfWriter:
             raise DriverError(f"{self.path}: give {text!r} an onset and a duration of 0 s or more")
         self._annotations.append(annotation_bytes(text, onset_s, duration_s))
 
-    def close(self) -> None:
-        """Fill the last record with a gap. A file that got no sample is removed."""
-        if self._store is None:
-            return
+    def flush(self) -> None:
+        """Put everything on disk now, by filling the last record with a gap."""
         n_record = len(self._record)
         if self.n_samples > self._n_leading:
             if self.n_samples % n_record:
                 self.skip(-self.n_samples % n_record)
             while self._annotations or self._gaps:
                 self.skip(n_record)
-        self._release()
+
+    def close(self) -> None:
+        """Flush and close. A file that got no sample is removed."""
+        if self._store is not None:
+            self.flush()
+            self._release()
 
     def _fill(self, frame: Floats, n_samples: int) -> None:
         self._mark_gap(n_samples)
