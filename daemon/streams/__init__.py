@@ -1,0 +1,1 @@
+"""What the daemon publishes on Lab Streaming Layer."""

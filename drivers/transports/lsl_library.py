@@ -1,0 +1,61 @@
+"""The one place that imports and configures pylsl."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from emgd.drivers.errors import DriverError
+
+DISCOVERY_PORT = 16571
+STREAM_PORTS = range(16572, 16636)
+
+_QUIET = "[log]\nlevel = -2\n"
+# A query sent to 127.0.0.1 reaches only one of the sockets that share the discovery port. Outlets
+# listen on another loopback address, which leaves that one to a relay that reaches them all.
+_THIS_MACHINE = f"""\
+[ports]
+IPv6 = disable
+PortRange = {len(STREAM_PORTS)}
+[multicast]
+ResolveScope = machine
+ListenAddress = 127.0.0.2
+MachineAddresses = {{127.0.0.1}}
+[lab]
+KnownPeers = {{127.0.0.1}}
+{_QUIET}"""
+
+
+def own_config() -> str | None:
+    """The user's LSL configuration file, found the way liblsl finds it."""
+    places = (
+        os.environ.get("LSLAPICFG", ""),
+        "lsl_api.cfg",
+        f"{os.environ.get('HOME', '')}/lsl_api/lsl_api.cfg",
+        "/etc/lsl_api/lsl_api.cfg",
+    )
+    return next((p for p in places if os.access(p, os.R_OK) and Path(p).is_file()), None)
+
+
+def load_lsl(network: bool = False) -> Any:
+    """The pylsl module, with discovery kept on this machine unless ``network`` is set.
+
+    A configuration of the user's own is obeyed instead. liblsl reads its configuration once,
+    at its first use in a process; the last call before that counts.
+    """
+    try:
+        import pylsl
+    except RuntimeError as error:
+        raise DriverError(
+            "the LSL library (liblsl) did not load; on Linux, pylsl brings it along only for "
+            "x86-64. Install or build liblsl 1.17.7 or later, and set PYLSL_LIB to the library file"
+        ) from error
+    if own_config() is None:
+        try:
+            pylsl.set_config_content(_QUIET if network else _THIS_MACHINE)
+        except NotImplementedError as error:
+            if not network:
+                raise DriverError(
+                    "this liblsl is too old for emgd to keep discovery on the machine. Install "
+                    "1.17.7 or later, or point LSLAPICFG at an LSL configuration of your own"
+                ) from error
+    return pylsl
