@@ -1,0 +1,1 @@
+"""Scores recipes on recordings that they were not trained on."""

@@ -1,0 +1,188 @@
+"""Scores events against labels: F1, delay, stray starts and the share of a hold that is held."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields
+
+import msgspec
+import numpy as np
+from scipy import ndimage
+from scipy.signal import butter, sosfiltfilt
+
+from emgd.models.evaluation.confusion import Answer, percent
+from emgd.models.labelled import Floats, Label, LabelledSignal
+from emgd.models.recognition.events import Event
+from emgd.models.repetitions import gesture_labels
+from emgd.models.signal.kind import SignalKind
+
+TOLERANCE_S = 0.5
+"""How long before or after its label a start may come."""
+
+_REACTION_S = 1.0  # of each hold, which `held` leaves out
+_TICK_S = 0.01  # the resolution of times at rest and in a hold
+_SMOOTHING_S = 0.05
+_HIGH_PASS_HZ = 20.0
+
+
+@dataclass(frozen=True)
+class EventTally:
+    """Counts behind the event figures. Add those of one wearer's recordings with ``+``."""
+
+    answers: tuple[Answer, ...] = ()
+    """For each repetition, the first gesture that started in it."""
+    delays_s: tuple[float, ...] = ()
+    """For each hit, the time since the muscles' onset."""
+    n_starts: int = 0
+    n_stray: int = 0
+    rest_s: float = 0.0
+    hold_s: float = 0.0
+    held_s: float = 0.0
+
+    def __add__(self, other: "EventTally") -> "EventTally":
+        return EventTally(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))
+
+    @property
+    def f1(self) -> float:
+        """In percent; 0 if there was neither a gesture nor a start."""
+        return percent(2 * len(self.delays_s), len(self.answers) + self.n_starts) or 0.0
+
+
+class EventFigures(msgspec.Struct, frozen=True):
+    """``f1`` and ``held`` are in percent. None stands for nothing to measure."""
+
+    f1: float
+    delay_ms: int | None
+    stray_per_min: float | None
+    held: float
+
+
+def event_figures(wearers: Sequence[EventTally]) -> EventFigures:
+    """F1 and held are means over the wearers' tallies; delay and stray starts are pooled."""
+    pool = sum(wearers, EventTally())
+    held = [percent(tally.held_s, tally.hold_s) or 0.0 for tally in wearers]
+    return EventFigures(
+        f1=round(float(np.mean([tally.f1 for tally in wearers])), 1),
+        delay_ms=round(1000 * float(np.median(pool.delays_s))) if pool.delays_s else None,
+        stray_per_min=round(60 * pool.n_stray / pool.rest_s, 2) if pool.rest_s else None,
+        held=round(float(np.mean(held)), 1),
+    )
+
+
+def first_answers(
+    signal: LabelledSignal, events: Iterable[Event], span_s: tuple[float, float] = (0, math.inf)
+) -> list[Answer]:
+    """For each repetition in ``span_s``, the first gesture that started in it."""
+    labels = gesture_labels(signal)
+    recognized: dict[int, str] = {}
+    for event in events:
+        time_s = event.sample / signal.rate_hz
+        if event.kind == "start" and (near := _near(labels, time_s)):
+            # Where labels touch, a start belongs to the one of its name, or else to the nearest.
+            ranks = [
+                (
+                    labels[i].name != event.gesture,
+                    labels[i].name == event.gesture and i in recognized,
+                    max(labels[i].onset_s - time_s, time_s - labels[i].end_s),
+                    i,
+                )
+                for i in near
+            ]
+            recognized.setdefault(min(ranks)[-1], event.gesture)
+    return [Answer(labels[i].name, recognized.get(i)) for i in _within(labels, span_s)]
+
+
+def score_events(
+    signal: LabelledSignal,
+    events: Iterable[Event],
+    kind: SignalKind,
+    span_s: tuple[float, float] = (0, math.inf),
+) -> EventTally:
+    """Tally one recording's events. Only ``span_s`` is scored; the rest is context.
+
+    A hit is the first start of the right name within ``TOLERANCE_S`` of a label. Every other
+    start is an error, and a stray one if no label is that near.
+    """
+    events, labels = list(events), gesture_labels(signal)
+    scored = _within(labels, span_s)
+    hit_times_s: dict[int, float] = {}
+    n_errors = n_stray = 0
+    for event in events:
+        if event.kind != "start":
+            continue
+        time_s = event.sample / signal.rate_hz
+        near = _near(labels, time_s)
+        waiting = [i for i in near if labels[i].name == event.gesture and i not in hit_times_s]
+        if waiting:
+            hit_times_s[waiting[0]] = time_s
+        elif span_s[0] <= time_s < span_s[1]:
+            n_errors += 1
+            n_stray += not near
+
+    muscle_spans_s = _muscle_spans_s(signal, labels, kind)
+    delays_s = tuple(hit_times_s[i] - muscle_spans_s[i][0] for i in scored if i in hit_times_s)
+    ticks_s = np.arange(span_s[0], min(span_s[1], signal.duration_s), _TICK_S)
+    latest = np.searchsorted([e.sample / signal.rate_hz for e in events], ticks_s, side="right")
+    gesture_on = np.array(["", *(e.gesture if e.kind == "start" else "" for e in events)])[latest]
+    is_rest = np.ones(len(ticks_s), bool)
+    n_hold = n_held = 0
+    for label, (_, release_s) in zip(labels, muscle_spans_s, strict=True):
+        near_from = np.searchsorted(ticks_s, label.onset_s - TOLERANCE_S)
+        is_rest[near_from : np.searchsorted(ticks_s, label.end_s + TOLERANCE_S, "right")] = False
+        hold = gesture_on[
+            slice(*np.searchsorted(ticks_s, [label.onset_s + _REACTION_S, release_s]))
+        ]
+        n_hold += len(hold)
+        n_held += int(np.count_nonzero(hold == label.name))
+    return EventTally(
+        answers=tuple(first_answers(signal, events, span_s)),
+        delays_s=delays_s,
+        n_starts=len(delays_s) + n_errors,
+        n_stray=n_stray,
+        rest_s=_TICK_S * int(is_rest.sum()),
+        hold_s=_TICK_S * n_hold,
+        held_s=_TICK_S * n_held,
+    )
+
+
+def _near(labels: Sequence[Label], time_s: float) -> list[int]:
+    return [
+        index
+        for index, label in enumerate(labels)
+        if label.onset_s - TOLERANCE_S <= time_s <= label.end_s + TOLERANCE_S
+    ]
+
+
+def _within(labels: Sequence[Label], span_s: tuple[float, float]) -> list[int]:
+    middles_s = (label.onset_s + label.duration_s / 2 for label in labels)
+    return [i for i, middle_s in enumerate(middles_s) if span_s[0] <= middle_s < span_s[1]]
+
+
+def _muscle_spans_s(
+    signal: LabelledSignal, labels: Sequence[Label], kind: SignalKind
+) -> list[tuple[float, float]]:
+    """When the amplitude is first and last a quarter of the way from rest to a gesture's peak."""
+    if not labels:
+        return []
+    amplitude, rate_hz = _amplitude(signal, kind), signal.rate_hz
+    rest = np.percentile(amplitude, 5)
+    spans_s, previous_end_s = [], 0.0
+    for label in labels:
+        first = int(max(label.onset_s - TOLERANCE_S, previous_end_s) * rate_hz)
+        during, previous_end_s = amplitude[first : int(label.end_s * rate_hz)], label.end_s
+        if len(during) == 0:
+            spans_s.append((label.onset_s, label.end_s))
+            continue
+        level = min(rest + (np.percentile(during, 95) - rest) / 4, during.max())
+        onset, release = first + np.flatnonzero(during >= level)[[0, -1]]
+        spans_s.append((float(onset / rate_hz), float(release / rate_hz)))
+    return spans_s
+
+
+def _amplitude(signal: LabelledSignal, kind: SignalKind) -> Floats:
+    """The channels' mean amplitude (n_samples,). It is the yardstick, so it must not lag."""
+    samples, rate_hz = signal.samples, signal.rate_hz
+    if kind == "raw":
+        sections = butter(2, min(_HIGH_PASS_HZ, rate_hz / 4), "high", fs=rate_hz, output="sos")
+        samples = np.abs(sosfiltfilt(sections, samples, axis=0, padlen=min(9, len(samples) - 1)))
+    n_window = max(int(_SMOOTHING_S * rate_hz), 1)
+    return np.asarray(ndimage.uniform_filter1d(samples.mean(axis=1), n_window))

@@ -1,0 +1,21 @@
+"""A recording's repetitions, and whose they are."""
+
+import re
+from pathlib import PurePath
+from typing import Literal
+
+from emgd.models.labelled import IGNORE, Label, LabelledSignal
+
+
+def gesture_labels(signal: LabelledSignal) -> list[Label]:
+    """One label a repetition, in time order. Movement to ignore is no gesture."""
+    labels = (label for label in signal.labels if label.name != IGNORE)
+    return sorted(labels, key=lambda label: label.onset_s)
+
+
+def entity(signal: LabelledSignal, key: Literal["sub", "ses"]) -> str:
+    """The ``sub-01`` or ``ses-2`` in a file's name, or else its nearest folder's; "" if none."""
+    for part in reversed(PurePath(signal.name).parts):
+        if found := re.search(rf"(?<![a-z0-9]){key}-[^\W_]+", part.lower()):
+            return found[0]
+    return ""
