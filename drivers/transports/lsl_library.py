@@ -20,6 +20,7 @@ PortRange = {len(STREAM_PORTS)}
 ResolveScope = machine
 ListenAddress = 127.0.0.2
 MachineAddresses = {{127.0.0.1}}
+Interfaces = {{127.0.0.1}}
 [lab]
 KnownPeers = {{127.0.0.1}}
 {_QUIET}"""

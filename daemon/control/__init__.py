@@ -1,0 +1,14 @@
+"""Asking a running daemon for its status, or handing it a model, over a Unix socket."""
+
+from emgd.daemon.control.calls import NoDaemonError, fetch_model, read_status, take_model
+from emgd.daemon.control.messages import ModelStatus, Status, Taken
+
+__all__ = [
+    "ModelStatus",
+    "NoDaemonError",
+    "Status",
+    "Taken",
+    "fetch_model",
+    "read_status",
+    "take_model",
+]
