@@ -33,3 +33,5 @@ class Recording:
     """Stretches whose samples are only filler, in time order."""
     channel_names: tuple[str, ...] = ()
     unit: str = ""
+    warnings: tuple[str, ...] = ()
+    """What was wrong with the file, and what was done about it."""

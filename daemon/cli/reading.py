@@ -1,0 +1,122 @@
+"""The options and warnings that every command shares which reads a recording."""
+
+import functools
+import inspect
+import math
+import sys
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from emgd.daemon.errors import UsageError
+from emgd.drivers.recordings.options import NONE, ReadOptions
+
+if TYPE_CHECKING:
+    from emgd.drivers.recordings.recording import Recording
+    from emgd.models.labelled import LabelledSignal
+
+
+def _option(flag: str, metavar: str, text: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel="Reading files")
+
+
+def _read_options(
+    rate: Annotated[
+        float | None, _option("--rate", "HZ", "The sampling rate, if the file lacks it.")
+    ] = None,
+    columns: Annotated[
+        str | None, _option("--columns", "LIST", "The columns that are EMG: names, or 2-9.")
+    ] = None,
+    time_column: Annotated[
+        str | None, _option("--time-column", "COLUMN", "A name, a number from 1, or none.")
+    ] = None,
+    label_column: Annotated[
+        str | None, _option("--label-column", "COLUMN", "A name, a number from 1, last or none.")
+    ] = None,
+    rest: Annotated[
+        str | None, _option("--rest", "LIST", "The labels that mean rest, such as 0,1; or none.")
+    ] = None,
+    rename: Annotated[
+        str | None, _option("--rename", "LIST", "Names for labels, such as 1=open,7=fist.")
+    ] = None,
+    label_duration: Annotated[
+        float | None,
+        _option("--label-duration", "SECONDS", "How long a gesture lasts after its marker."),
+    ] = None,
+    xdf_streams: Annotated[
+        str | None, _option("--xdf-streams", "LIST", "The signal and marker streams to read.")
+    ] = None,
+) -> ReadOptions:
+    for flag, value in (("--rate", rate), ("--label-duration", label_duration)):
+        if value is not None and not 0 < value < math.inf:
+            raise UsageError(f"{flag} is {value:g}. Give a number above 0")
+    pairs = [[word.strip() for word in pair.split("=")] for pair in _split(rename)]
+    if not all(len(pair) == 2 and all(pair) for pair in pairs):
+        raise UsageError(f"--rename is {rename!r}. Give LABEL=NAME pairs, such as 1=open,7=fist")
+    time_column, label_column = (
+        NONE if word and word.casefold() == NONE else word for word in (time_column, label_column)
+    )
+    return ReadOptions(
+        rate_hz=rate,
+        columns=_split(columns),
+        time_column=time_column,
+        label_column=label_column,
+        rest=_split(rest),
+        rename={pair[0]: pair[1] for pair in pairs},
+        label_duration_s=label_duration,
+        streams=_split(xdf_streams),
+    )
+
+
+def _split(words: str | None) -> tuple[str, ...]:
+    return tuple(word.strip() for word in (words or "").split(",") if word.strip())
+
+
+def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the options above, in place of its parameter ``read_options``."""
+    added = inspect.signature(_read_options).parameters
+    own = inspect.signature(command, eval_str=True).parameters
+    parameters = [one for one in own.values() if one.name != "read_options"]
+    parameters += [one.replace(kind=one.KEYWORD_ONLY) for one in added.values()]
+
+    @functools.wraps(command)
+    def wrapper(**arguments: Any) -> None:
+        options = _read_options(**{name: arguments.pop(name) for name in added})
+        command(**arguments, read_options=options)
+
+    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {one.name: one.annotation for one in parameters}
+    return wrapper
+
+
+def read_file(path: Path, read_options: ReadOptions, *, needs_labels: bool = True) -> "Recording":
+    """Read one recording, and print its warnings on standard error."""
+    from emgd.drivers.recordings.read import read_recording
+
+    recording = read_recording(path, read_options, needs_labels=needs_labels)
+    print_warnings(path, recording.warnings)
+    return recording
+
+
+def read_signals(
+    paths: Iterable[Path], read_options: ReadOptions, *, needs_labels: bool = True
+) -> list["LabelledSignal"]:
+    """Read recordings for the models. Without ``needs_labels``, doubt about labels is no error."""
+    from emgd.models.labelled import Label, LabelledSignal
+
+    signals = []
+    for path in paths:
+        recording = read_file(path, read_options, needs_labels=needs_labels)
+        labels = tuple(Label(*label) for label in recording.labels)
+        gaps = tuple((gap.onset_s, gap.duration_s) for gap in recording.gaps)
+        signals.append(
+            LabelledSignal(recording.samples, recording.rate_hz, labels, str(path), gaps)
+        )
+    return signals
+
+
+def print_warnings(path: Path, warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        print(f"emgd: warning: {path}: {warning}", file=sys.stderr)

@@ -1,0 +1,129 @@
+"""Tells from their names which columns are EMG, and finds those that the user names."""
+
+import re
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Literal
+
+from emgd.drivers.errors import DriverError
+from emgd.drivers.recordings.contents import LeftOut
+from emgd.drivers.recordings.options import ReadOptions
+
+Role = Literal["emg", "time", "counter", "label", "marker", "motion", "status", "other", "unknown"]
+
+# The first role that has one of a name's words wins.
+_WORDS: dict[Role, str] = {
+    "time": "time times timestamps? stamp datetime date clock millis micros elapsed epoch zeit "
+    "tiempo tempo temps czas",
+    "motion": "acc acce?l acc[xyz] accel[xyz] accelerometer acceleration gyr gyro gyro?[xyz] "
+    "gyroscope mag mag[xyz] magnetometer imu xyz quat quaternion orientation ori roll pitch yaw "
+    "euler glove",
+    "label": "labels? class classes gestures? (?:re)?stimulus target pose movement motion action "
+    "activity category cue geste gesto",
+    "marker": "markers? triggers? trig events? annotations?",
+    "status": "battery rssi status digital unused subject participant session trial "
+    "(?:re)?repetition rep exercise",
+    "emg": "s?emg exg",
+    "counter": "counter index idx nseq seq sequence packet package frame unnamed",
+    "other": "eeg ecg ekg eog eda gsr ppg bvp resp respiration pzt temp temperature force torque "
+    "angle goniometer gonio analog aux other misc lux sync threshold",
+}
+_WHOLE_NAMES: dict[Role, str] = {
+    "time": "t|ts|x s|(t )?(s|secs?|seconds?|ms|msec|milliseconds?|us|microseconds?)",
+    "counter": "n|i|no|nr|id|row|count|samples?|sample (no|nr|num|number|count|id)",
+    "motion": "[agmq] ?[xyzw]",
+    "status": "di|do|not used",
+    "other": "[xyzw]|(fp|af|f|fc|cp|p|po|o|t|tp)z|fp|[xyz] axis",
+}
+_REASONS: dict[Role, str] = {"other": "not EMG", "label": "labels", "marker": "markers"}
+_UNIT = re.compile(r"[(\[_ ]([munµμ]?v|(?:milli|micro)?volts?|counts)[)\]]?\s*$", re.IGNORECASE)
+
+
+def words(name: str) -> list[str]:
+    """Split ``AccelX_1 (µs)`` into accel, x and us."""
+    name = re.sub("(?<=[a-z]{2})(?=[A-Z])", " ", name).casefold().replace("μ", "u")
+    return re.findall(r"[^\W\d_]+", name)
+
+
+@lru_cache(maxsize=4096)
+def role_of(name: str) -> Role:
+    # A sensor's own name may precede a colon: "Thumb motion: EMG 3".
+    if ":" in name and (role := role_of(name.rpartition(":")[2])) != "unknown":
+        return role
+    parts = words(name)
+    for role, pattern in _WHOLE_NAMES.items():
+        is_numbered = role in ("time", "counter") and re.search(r"\d", name)  # S1, Sample 2
+        if re.fullmatch(pattern, " ".join(parts)) and not is_numbered:
+            return role
+    for role, patterns in _WORDS.items():
+        if any(re.fullmatch(patterns.replace(" ", "|"), part) for part in parts):
+            return role
+    return "unknown"
+
+
+def unit_of(name: str) -> str:
+    """The unit that ends a name such as ``EMG 1 (mV)``, if any."""
+    found = _UNIT.search(name)
+    return found[1] if found else ""
+
+
+def shared_unit(units: Sequence[str]) -> str:
+    return ", ".join(dict.fromkeys(unit for unit in units if unit))
+
+
+def numbered(n_channels: int) -> tuple[str, ...]:
+    """Names for channels that have none."""
+    return tuple(f"channel {number}" for number in range(1, n_channels + 1))
+
+
+def choose_channels(
+    names: Sequence[str], roles: Sequence[Role], options: ReadOptions
+) -> tuple[list[int], list[LeftOut]]:
+    """The columns that are channels. Other sensors count only where nothing is called EMG."""
+    if options.columns:
+        chosen = [at for word in options.columns for at in _find_range(word, names)]
+        chosen = list(dict.fromkeys(chosen))
+    else:
+        wanted = ("emg", "unknown") if "emg" in roles else ("unknown", "other")
+        chosen = [at for at, role in enumerate(roles) if role in wanted]
+    if not chosen:
+        raise DriverError(
+            f"no column looks like EMG among {listed(names)}. Name the signal with --columns"
+        )
+    taken = set(chosen)
+    return chosen, [
+        LeftOut(
+            name, "not in --columns" if role in ("emg", "unknown") else _REASONS.get(role, role)
+        )
+        for at, (name, role) in enumerate(zip(names, roles, strict=True))
+        if at not in taken
+    ]
+
+
+def find_column(word: str, names: Sequence[str], option: str) -> int:
+    """The index of the column that ``option`` gives by its number from 1, name, or as last."""
+    word, folded = word.strip().casefold(), [name.casefold() for name in names]
+    if re.fullmatch("[0-9]{1,6}", word) and 1 <= int(word) <= len(names):
+        return int(word) - 1
+    if word in folded:
+        return folded.index(word)
+    if word == "last" and names:
+        return len(names) - 1
+    raise DriverError(
+        f"{option} names {word!r}, which is not there. Give a number from 1 to {len(names)}, "
+        f"or one of {listed(names)}"
+    )
+
+
+def listed(names: Sequence[str], n_most: int = 12) -> str:
+    """For messages."""
+    shown = ", ".join(repr(name[:40]) for name in names[:n_most])
+    return shown if len(names) <= n_most else f"{shown} and {len(names) - n_most:,} more"
+
+
+def _find_range(word: str, names: Sequence[str]) -> range:
+    ends = re.fullmatch(r"\s*(\d+)\s*-\s*(\d+|last)\s*", word)
+    first, last = (
+        find_column(end, names, "--columns") for end in (ends.groups() if ends else [word] * 2)
+    )
+    return range(min(first, last), max(first, last) + 1)

@@ -1,0 +1,258 @@
+"""EDF, EDF+ and BDF.
+
+edfio would hold the samples twice, and gives no times for the records of a discontinuous file.
+"""
+
+import math
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+import numpy as np
+
+from emgd.drivers.errors import DriverError
+from emgd.drivers.recordings import columns
+from emgd.drivers.recordings.contents import (
+    BLOCK_VALUES,
+    Classes,
+    Contents,
+    Floats,
+    LeftOut,
+    cut_short,
+)
+from emgd.drivers.recordings.formats import pcm
+from emgd.drivers.recordings.limits import check_label_count, check_size
+from emgd.drivers.recordings.options import NONE, ReadOptions
+from emgd.drivers.recordings.recording import Annotation
+from emgd.drivers.text.decoding import LEGACY_ENCODING
+
+_BLOCK_BYTES = 256
+_SIGNAL_FIELD_BYTES = (16, 80, 8, 8, 8, 8, 8, 80, 8)
+_TIMED_TEXTS = re.compile(
+    rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d{1,12}(?:\.\d*)?))?\x14(.*)", re.DOTALL
+)
+_TRIGGER_BITS = 0xFFFF  # BioSemi keeps the amplifier's state in the bits above
+
+
+class _Signal(NamedTuple):
+    name: str
+    transducer: str
+    unit: str
+    ranges: tuple[str, ...]
+    """Physical minimum and maximum, then the digital ones."""
+    place: slice
+    """Its values in a record."""
+
+    @property
+    def n_values(self) -> int:
+        return int(self.place.stop - self.place.start)
+
+    @property
+    def is_annotations(self) -> bool:
+        return self.name.casefold() in ("edf annotations", "bdf annotations")
+
+    @property
+    def role(self) -> columns.Role:
+        # The daemon and most amplifiers fill in the transducer; a muscle's name alone says little.
+        role = columns.role_of(self.name)
+        return "emg" if role == "unknown" and "emg" in self.transducer.casefold() else role
+
+    def calibration(self) -> tuple[float, float]:
+        """The offset to add to a stored value, and then the gain."""
+        low, high, digital_low, digital_high = (
+            _number(text, f"range of {self.name!r}") for text in self.ranges
+        )
+        if low == high or digital_low == digital_high:
+            return 0.0, 1.0
+        gain = (high - low) / (digital_high - digital_low)
+        return high / gain - digital_high, gain
+
+
+class _Header(NamedTuple):
+    format: str
+    value_bytes: int
+    is_discontinuous: bool
+    n_records: int
+    record_s: float
+    signals: list[_Signal]
+
+
+def read(path: Path, options: ReadOptions) -> Contents:
+    with path.open("rb") as file:
+        header = _read_header(file)
+        channels, left_out = _choose(header.signals, options)
+        trigger = _trigger(header, channels, options)
+        record_values, n_each = header.signals[-1].place.stop, channels[0].n_values
+        record_bytes = record_values * header.value_bytes
+        # A recorder that was killed leaves a stale count, so the file's size decides.
+        n_records, n_spare = divmod(path.stat().st_size - file.tell(), record_bytes)
+        check_size(n_records * n_each, len(channels))
+
+        samples = np.empty((n_records * n_each, len(channels)))
+        codes = np.empty(len(samples) if trigger else 0)
+        offsets, gains = np.transpose([channel.calibration() for channel in channels])
+        notes = [signal.place for signal in header.signals if signal.is_annotations]
+        marks: list[Annotation] = []
+        starts_s = np.full(n_records, np.nan)
+        n_block = max(BLOCK_VALUES // record_values, 1)
+        for first in range(0, n_records, n_block):
+            n_read = min(n_block, n_records - first)
+            raw = file.read(n_read * record_bytes)
+            records = pcm.decode(raw, f"i{header.value_bytes}").reshape(n_read, record_values)
+            rows = slice(first * n_each, (first + n_read) * n_each)
+            for at, channel in enumerate(channels):
+                samples[rows, at] = records[:, channel.place].ravel()
+            samples[rows] += offsets
+            samples[rows] *= gains
+            if trigger:
+                codes[rows] = records[:, trigger.place].ravel().astype(int) & _TRIGGER_BITS
+            cells = np.frombuffer(raw, np.uint8).reshape(n_read, record_values, -1)
+            for place in notes:
+                for number, text in enumerate(cells[:, place], first):
+                    for mark in _annotations(text.tobytes()):
+                        if mark.name:
+                            marks.append(mark)
+                        elif math.isnan(starts_s[number]):
+                            starts_s[number] = mark.onset_s
+            check_label_count(len(marks))
+
+    contents = Contents(
+        header.format,
+        samples,
+        tuple(channel.name for channel in channels),
+        columns.shared_unit([channel.unit for channel in channels]),
+        n_each / header.record_s,
+        left_out=left_out,
+    )
+    _set_clock(contents, header, starts_s, marks)
+    if trigger and (options.label_column or not marks):
+        contents.classes = Classes(codes, f"the signal {trigger.name!r}", is_zero_rest=True)
+    if n_spare or n_records < header.n_records:
+        contents.warnings.append(cut_short(len(samples)))
+    elif n_records > header.n_records:
+        contents.warnings.append(
+            f"the file was not closed properly; all of its {len(samples):,} samples were read"
+        )
+    return contents
+
+
+def _set_clock(
+    contents: Contents, header: _Header, starts_s: Floats, marks: list[Annotation]
+) -> None:
+    if header.is_discontinuous and len(starts_s):
+        n_each = len(contents.samples) // len(starts_s)
+        contents.stamps_s = np.add.outer(
+            starts_s, np.arange(n_each) * header.record_s / n_each
+        ).ravel()
+        contents.marks = marks
+    else:
+        zero_s = float(np.nan_to_num(starts_s[:1]).sum())
+        contents.marks = [mark._replace(onset_s=mark.onset_s - zero_s) for mark in marks]
+
+
+def _read_header(file: BinaryIO) -> _Header:
+    def block(n_blocks: int) -> bytes:
+        raw = file.read(n_blocks * _BLOCK_BYTES)
+        if len(raw) < n_blocks * _BLOCK_BYTES:
+            raise DriverError("the file ends inside its header, before any sample. Copy it again")
+        return raw
+
+    fixed = block(1)
+    n_signals = _count(_text(fixed[252:256]), "number of signals")
+    raw, fields, at = block(n_signals), [], 0
+    for n_bytes in _SIGNAL_FIELD_BYTES:
+        fields.append([_text(raw[at + k * n_bytes :][:n_bytes]) for k in range(n_signals)])
+        at += n_signals * n_bytes
+    signals, at = [], 0
+    for name, transducer, unit, *ranges, _, count in zip(*fields, strict=True):
+        n_values = _count(count, f"number of samples of {name!r}")
+        signals.append(_Signal(name, transducer, unit, tuple(ranges), slice(at, at + n_values)))
+        at += n_values
+    if all(signal.is_annotations for signal in signals):
+        raise DriverError("it holds annotations but no signal. Name the recording itself")
+    record_s = _number(_text(fixed[244:252]), "duration of a record")
+    if record_s <= 0:
+        raise _damaged("duration of a record", f"{record_s:g}")
+    is_bdf, variant = fixed[0] == 0xFF, fixed[195:197]
+    return _Header(
+        ("BDF" if is_bdf else "EDF") + ("+" if variant in (b"+C", b"+D") else ""),
+        3 if is_bdf else 2,
+        variant == b"+D",
+        int(_number(_text(fixed[236:244]) or "-1", "number of records")),
+        record_s,
+        signals,
+    )
+
+
+def _choose(signals: list[_Signal], options: ReadOptions) -> tuple[list[_Signal], list[LeftOut]]:
+    """The channels, which share the highest rate among those that look like EMG."""
+    signals = [signal for signal in signals if not signal.is_annotations]
+    names = [signal.name for signal in signals]
+    roles: list[columns.Role] = [signal.role for signal in signals]
+    if options.label_column not in (None, NONE):
+        roles[columns.find_column(str(options.label_column), names, "--label-column")] = "label"
+    chosen, left_out = columns.choose_channels(names, roles, options)
+    named = [at for at in chosen if roles[at] == "emg"]
+    n_values = max(signals[at].n_values for at in named or chosen)
+    others = [names[at] for at in chosen if signals[at].n_values != n_values]
+    if others and options.columns:
+        raise DriverError(
+            f"--columns mixes rates: {columns.listed(others)} differ from the rest. "
+            "Choose signals of one rate"
+        )
+    left_out += [LeftOut(name, "another rate") for name in others]
+    return [signals[at] for at in chosen if signals[at].n_values == n_values], left_out
+
+
+def _trigger(header: _Header, channels: list[_Signal], options: ReadOptions) -> _Signal | None:
+    """The signal whose values are labels: the one that the user names, or BioSemi's status."""
+    signals = [signal for signal in header.signals if not signal.is_annotations]
+    if options.label_column is None:
+        found = [one for one in signals if one.name == "Status" and header.value_bytes == 3]
+        return next((one for one in found if one.n_values == channels[0].n_values), None)
+    if options.label_column == NONE:
+        return None
+    names = [signal.name for signal in signals]
+    trigger = signals[columns.find_column(options.label_column, names, "--label-column")]
+    if trigger.n_values != channels[0].n_values:
+        raise DriverError(f"{trigger.name!r} is not at the EMG's rate. Pass another --label-column")
+    return trigger
+
+
+def _annotations(raw: bytes) -> Iterator[Annotation]:
+    """Those of one record. The first has no name, and tells when the record starts."""
+    for entry in raw.rstrip(b"\0").split(b"\0"):
+        if found := _TIMED_TEXTS.match(entry):
+            for text in found[3].split(b"\x14")[:-1]:
+                yield Annotation(_text(text), float(found[1]), float(found[2] or 0))
+
+
+def _text(raw: bytes) -> str:
+    try:
+        return raw.decode().strip(" \0")
+    except UnicodeDecodeError:
+        return raw.decode(LEGACY_ENCODING, "replace").strip(" \0")
+
+
+def _number(text: str, field: str) -> float:
+    try:
+        number = float(text.replace(",", "."))
+    except ValueError:
+        raise _damaged(field, text) from None
+    if number and not 1e-30 < abs(number) < 1e30:
+        raise _damaged(field, text)
+    return number
+
+
+def _count(text: str, field: str) -> int:
+    number = _number(text, field)
+    if number < 1 or not number.is_integer():
+        raise _damaged(field, text)
+    return int(number)
+
+
+def _damaged(field: str, text: str) -> DriverError:
+    return DriverError(
+        f"its header is damaged: the {field} reads {text!r}. Export or copy it again"
+    )

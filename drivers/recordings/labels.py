@@ -1,0 +1,150 @@
+"""Turns a file's classes and markers into one label a gesture performed."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from emgd.drivers.recordings.columns import listed
+from emgd.drivers.recordings.contents import Classes, Contents, Indices, Question
+from emgd.drivers.recordings.limits import check_label_count
+from emgd.drivers.recordings.options import NONE, ReadOptions
+from emgd.drivers.recordings.recording import OWN_PREFIX, Annotation
+
+_REST = re.compile(
+    r"(hand.?)?(rest(ing)?|relax(ed)?|neutral|idle|baseline|none|nothing|null|n/a|nan|"
+    r"no.?(motion|movement|gesture))|unlabell?ed|unmarked|ruhe|repos|reposo|riposo|repouso",
+    re.IGNORECASE,
+)
+# Notes of the recording software: spike sorting, documents, and the daemon's own stream.
+_REMARK = re.compile(
+    r"[_<{].*|fault/.*|ready|recording (starts|ends)|(bad|edge)[ _].*", re.I | re.S
+)
+_STARTS = re.compile(r"(?:start|begin)[/_: -]+(.+)|(.+?)[/_: -]+(?:start|begin|onset)", re.I)
+_ENDS = re.compile(r"(?:end|stop)[/_: -]+(.+)|(.+?)[/_: -]+(?:end|stop|offset)", re.I)
+_LONGEST_NAME = 200
+
+
+def class_marks(classes: Classes, places: Indices | None, rate_hz: float) -> list[Annotation]:
+    """One mark for each run of a class. Classes that never outlast a row are instants."""
+    codes = np.where(np.isfinite(classes.codes), classes.codes, np.inf)
+    firsts = np.flatnonzero(np.concatenate([[True], codes[1:] != codes[:-1]]))
+    check_label_count(len(firsts))
+    stops = np.append(firsts[1:], len(codes))
+    is_marked = np.isfinite(codes[firsts])
+    is_event = is_marked & ((codes[firsts] != 0) | bool(classes.names))
+    are_instants = is_event.any() and (stops - firsts)[is_event].max() == 1
+    firsts, stops = (rows[is_event if are_instants else is_marked] for rows in (firsts, stops))
+    names = [
+        classes.names[int(code)] if classes.names else f"{code + 0:.15g}" for code in codes[firsts]
+    ]
+    if places is not None:
+        firsts, stops = places[firsts], places[stops - 1] + 1
+    return [
+        Annotation(name, first / rate_hz, 0.0 if are_instants else (stop - first) / rate_hz)
+        for name, first, stop in zip(names, firsts.tolist(), stops.tolist(), strict=True)
+    ]
+
+
+def distinct_names(marks: Iterable[Annotation]) -> tuple[str, ...]:
+    """Sorted, and numbers by their value."""
+    names = {mark.name for mark in marks if not mark.name.startswith(OWN_PREFIX)}
+    return tuple(sorted(names, key=lambda name: (len(name) if name.isdecimal() else 1e9, name)))
+
+
+def gesture_labels(
+    marks: Sequence[Annotation], end_s: float, contents: Contents, options: ReadOptions
+) -> tuple[Annotation, ...]:
+    """Those that are gestures, in time order. Adds to the warnings and questions."""
+    marks = _tidy(marks)
+    renamed = {old.casefold(): new for old, new in options.rename.items()}
+    rest = {name.casefold() for name in options.rest}
+    if contents.classes and contents.classes.is_zero_rest and not rest:
+        rest = {"0"}
+
+    def new_name(name: str) -> str:
+        return renamed.get(name.casefold(), name)
+
+    def is_rest(name: str) -> bool:
+        name, old = new_name(name), name
+        return bool({old.casefold(), name.casefold()} & rest or _REST.fullmatch(name))
+
+    marks = _pair(marks)
+    names = distinct_names(marks)
+    has_rest = any(map(is_rest, names))
+    has_instants = any(mark.duration_s == 0 and not is_rest(mark.name) for mark in marks)
+    if has_instants and not has_rest and options.label_duration_s is None:
+        contents.warnings.append(
+            "markers have no end and none means rest, so each lasts until the next. "
+            "If that is wrong, pass --label-duration SECONDS or --rest LABEL"
+        )
+    if contents.classes and names and not (has_rest or has_instants or options.rest):
+        is_all_marked = bool(np.isfinite(contents.classes.codes).all())
+        if "0" in names or (is_all_marked and len(names) > 1):
+            contents.questions.append(_which_is_rest(contents.classes, names))
+            rest = {"0"}
+    elif not has_rest and names and rest - {NONE} and options.rest:
+        contents.warnings.append(f"--rest names none of its labels, which are {listed(names)}")
+
+    labels, n_outside = [], 0
+    onsets_s = np.array([mark.onset_s for mark in marks] + [np.inf])
+    for name, onset_s, duration_s in marks:
+        if is_rest(name):
+            continue
+        if duration_s == 0:
+            until_s = float(onsets_s[np.searchsorted(onsets_s, onset_s, "right")]) - onset_s
+            duration_s = min(until_s, options.label_duration_s or until_s)
+        if onset_s < 0:
+            onset_s, duration_s = 0.0, duration_s + onset_s
+        if onset_s + duration_s > end_s + 1e-9:
+            duration_s = end_s - onset_s
+        if duration_s > 0:
+            labels.append(Annotation(new_name(name), onset_s, duration_s))
+        else:
+            n_outside += 1
+    if n_outside:
+        contents.warnings.append(f"labels outside the samples were left out: {n_outside:,}")
+    return tuple(labels)
+
+
+def _which_is_rest(classes: Classes, names: Sequence[str]) -> Question:
+    example = "0" if "0" in names else "LABEL"
+    return Question(
+        "--rest",
+        f"{classes.origin} does not say which of {listed(names)} is rest. "
+        f"Pass --rest {example} (or a list, or none)",
+        "labels",
+    )
+
+
+def _tidy(marks: Iterable[Annotation]) -> list[Annotation]:
+    """Those that may be labels, in time order, with one spelling for each name."""
+    spellings: dict[str, str] = {}
+    tidied = []
+    for mark in sorted(marks, key=lambda mark: mark.onset_s):
+        printable = "".join(sign if sign.isprintable() else " " for sign in mark.name[:1000])
+        name = unicodedata.normalize("NFC", " ".join(printable.split()))
+        if 0 < len(name) <= _LONGEST_NAME and not (
+            name.startswith(OWN_PREFIX) or _REMARK.fullmatch(name)
+        ):
+            tidied.append(mark._replace(name=spellings.setdefault(name.casefold(), name)))
+    return tidied
+
+
+def _pair(marks: Sequence[Annotation]) -> list[Annotation]:
+    """Join instants such as ``start/fist`` and ``end/fist`` into one span."""
+    paired: list[Annotation] = []
+    open_at: dict[str, int] = {}
+    for mark in marks:
+        if mark.duration_s == 0 and (found := _STARTS.fullmatch(mark.name)):
+            open_at[found[1] or found[2]] = len(paired)
+            paired.append(mark._replace(name=found[1] or found[2]))
+        elif mark.duration_s == 0 and (found := _ENDS.fullmatch(mark.name)):
+            if (at := open_at.pop(found[1] or found[2], None)) is not None:
+                # A gesture recognized in hindsight starts and ends at once, yet is no instant.
+                duration_s = max(mark.onset_s - paired[at].onset_s, 1e-6)
+                paired[at] = paired[at]._replace(duration_s=duration_s)
+        else:
+            paired.append(mark)
+    return paired
