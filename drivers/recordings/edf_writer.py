@@ -54,7 +54,7 @@ class EdfWriter:
         started: datetime | None = None,
     ) -> None:
         self.path = Path(path)
-        if not (0.01 <= rate_hz <= 250_000 and 1 <= n_channels < 9999):
+        if not (1 <= rate_hz <= 200_000 and 1 <= n_channels < 9999):
             raise DriverError(
                 f"{path}: cannot record {n_channels} channels at {rate_hz:g} Hz. Check the rate"
             )

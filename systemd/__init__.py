@@ -1,0 +1,1 @@
+"""The files that ``emgd service install`` writes."""
