@@ -46,7 +46,7 @@ class Layout:
         started, unit = self.started, _UNITS.get(self.unit, self.unit)
         date = f"{started:%d}-{_MONTHS.split()[started.month - 1]}-{started:%Y}"
         signals = [
-            (name, "", unit, *span, "", self.record_samples, "")
+            (name, "EMG", unit, *span, "", self.record_samples, "")
             for name, span in zip(self.channel_names, scale.spans, strict=True)
         ]
         signals.append(

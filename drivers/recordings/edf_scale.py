@@ -98,8 +98,8 @@ def _roomy_span(low: float, high: float) -> Span:
 
 def _number_field(value: float, rounding: str) -> str:
     """The nearest number, in the direction given, that fits a header field."""
-    if math.isclose(value, 0, abs_tol=1e-30):
-        value = -1e-30 if rounding == ROUND_FLOOR else 1e-30
+    if math.isclose(value, 0, abs_tol=1e-20):
+        value = -1e-20 if rounding == ROUND_FLOOR else 1e-20
     roundings = (Context(n, rounding).normalize(Decimal(value)) for n in range(_FIELD_WIDTH, 0, -1))
     texts = (format(number, style) for number in roundings for style in "fe")
     return next(text for text in texts if len(text) <= _FIELD_WIDTH)

@@ -24,7 +24,7 @@ from emgd.drivers.recordings.edf_scale import Floats, RangeTracker
 from emgd.drivers.recordings.edf_store import RecordStore
 from emgd.drivers.recordings.recording import GAP_ANNOTATION, Recording
 
-_LARGEST_VALUE = 1e38  # as in a float32 stream
+_LARGEST_VALUE = 1e29
 _CURES = {
     errno.EEXIST: "Choose another name",
     errno.ENOENT: "Create its folder first",
@@ -84,7 +84,9 @@ class EdfWriter:
         """Add finite (n_samples, n_channels). Replay and training pass over an ``is_gap``."""
         frames, n_channels = np.asarray(samples, dtype=np.float64), self._record.shape[1]
         if frames.shape[1:] != (n_channels,) or not (np.abs(frames) < _LARGEST_VALUE).all():
-            raise DriverError(f"{self.path}: give finite samples of shape (n, {n_channels})")
+            raise DriverError(
+                f"{self.path}: give finite samples of shape (n, {n_channels}), below 1e29"
+            )
         if self._n_leading and len(frames):
             n_leading, self._n_leading, self.n_samples = self._n_leading, 0, 0
             self._fill(frames[0], n_leading)
