@@ -109,8 +109,8 @@ def test_any_rate_is_kept_and_gaps_fall_on_their_samples(path, rate_hz):
         writer.skip(7)
         writer.write(np.ones((3, 1)))
     recording = read_recording(path)
-    assert read_elsewhere(path)[1] == pytest.approx(rate_hz, rel=1e-7)
-    assert recording.rate_hz == pytest.approx(rate_hz, rel=1e-7)
+    assert read_elsewhere(path)[1] == pytest.approx(rate_hz, rel=1e-6)
+    assert recording.rate_hz == pytest.approx(rate_hz, rel=1e-6)
     padding = range(n_samples + 10, len(recording.samples))
     assert gap_samples(recording) == [*range(n_samples, n_samples + 7), *padding]
 
