@@ -31,8 +31,8 @@ ISR(ADC_vect) {
 
 // Sends one byte, and returns the checksum with that byte added.
 static uint16_t sendByte(uint8_t value, uint16_t crc) {
-  loop_until_bit_is_set(UCSR0A, UDRE0);
   UDR0 = value;
+  loop_until_bit_is_set(UCSR0A, UDRE0);  // after the write: simavr 1.6 sets the flag only then
   return _crc_xmodem_update(crc, value);
 }
 
