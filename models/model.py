@@ -4,11 +4,13 @@ import msgspec
 
 from emgd.models.errors import ModelError
 from emgd.models.labelled import Floats
+from emgd.models.rules.segments import SegmentRule
 from emgd.models.rules.tracking import TrackingRule
+from emgd.models.rules.windows import WindowRule
 from emgd.models.signal.kind import SignalKind
 from emgd.models.signal.segmenter import Gate
 
-Rule = TrackingRule
+Rule = TrackingRule | SegmentRule | WindowRule
 
 RATE_TOLERANCE = 0.05
 """How far a rate may be from the model's, as a share of it."""

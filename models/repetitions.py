@@ -4,13 +4,26 @@ import re
 from pathlib import PurePath
 from typing import Literal
 
-from emgd.models.labelled import IGNORE, Label, LabelledSignal
+import numpy as np
+
+from emgd.models.labelled import IGNORE, Floats, Label, LabelledSignal
+
+Span = tuple[int, int]
+"""(first, stop) sample numbers."""
 
 
 def gesture_labels(signal: LabelledSignal) -> list[Label]:
     """One label a repetition, in time order. Movement to ignore is no gesture."""
     labels = (label for label in signal.labels if label.name != IGNORE)
     return sorted(labels, key=lambda label: label.onset_s)
+
+
+def active_span(amplitude: Floats, span: Span, rest: float) -> Span:
+    """From the first to the last time in ``span`` at a quarter of the way from rest to its peak."""
+    during = amplitude[slice(*span)]
+    level = min(rest + (np.percentile(during, 95) - rest) / 4, during.max())
+    first, last = (span[0] + np.flatnonzero(during >= level)[[0, -1]]).tolist()
+    return first, last + 1
 
 
 def entity(signal: LabelledSignal, key: Literal["sub", "ses"]) -> str:

@@ -7,6 +7,8 @@ from emgd.daemon.reports.terminal import print_table, print_text
 from emgd.models.evaluation.confusion import Confusion
 from emgd.models.evaluation.held_out import HeldOut
 
+_MOST_TROUBLES = 4
+
 
 def print_held_out(result: HeldOut, console: Console | None = None) -> None:
     """Print each gesture's accuracy, what it was taken for, and what to do about it."""
@@ -19,8 +21,11 @@ def print_held_out(result: HeldOut, console: Console | None = None) -> None:
         f"{result.confusion.total} repetitions"
     )
     print_table(confusion_table(result.confusion, title), console)
-    for trouble in (*result.confused, *result.missed):
-        print_text(f"{trouble.advice}.", console, "yellow")
+    for troubles in (result.confused, result.missed):
+        for trouble in troubles[:_MOST_TROUBLES]:
+            print_text(f"{trouble.finding}.", console, "yellow")
+        if troubles:
+            print_text(f"  {troubles[0].advice}.", console)
 
 
 def confusion_table(confusion: Confusion, title: str) -> Table:

@@ -12,7 +12,7 @@ from scipy.signal import butter, sosfiltfilt
 from emgd.models.evaluation.confusion import Answer, percent
 from emgd.models.labelled import Floats, Label, LabelledSignal
 from emgd.models.recognition.events import Event
-from emgd.models.repetitions import gesture_labels
+from emgd.models.repetitions import active_span, gesture_labels
 from emgd.models.signal.kind import SignalKind
 
 TOLERANCE_S = 0.5
@@ -160,21 +160,18 @@ def _within(labels: Sequence[Label], span_s: tuple[float, float]) -> list[int]:
 def _muscle_spans_s(
     signal: LabelledSignal, labels: Sequence[Label], kind: SignalKind
 ) -> list[tuple[float, float]]:
-    """When the amplitude is first and last a quarter of the way from rest to a gesture's peak."""
+    """When the muscles began and ended each repetition."""
     if not labels:
         return []
     amplitude, rate_hz = _amplitude(signal, kind), signal.rate_hz
-    rest = np.percentile(amplitude, 5)
+    rest = float(np.percentile(amplitude, 5))
     spans_s, previous_end_s = [], 0.0
     for label in labels:
         first = int(max(label.onset_s - TOLERANCE_S, previous_end_s) * rate_hz)
-        during, previous_end_s = amplitude[first : int(label.end_s * rate_hz)], label.end_s
-        if len(during) == 0:
-            spans_s.append((label.onset_s, label.end_s))
-            continue
-        level = min(rest + (np.percentile(during, 95) - rest) / 4, during.max())
-        onset, release = first + np.flatnonzero(during >= level)[[0, -1]]
-        spans_s.append((float(onset / rate_hz), float(release / rate_hz)))
+        stop, previous_end_s = min(int(label.end_s * rate_hz), len(amplitude)), label.end_s
+        if first < stop:
+            first, stop = active_span(amplitude, (first, stop), rest)
+        spans_s.append((min(first, stop) / rate_hz, (stop - 1) / rate_hz))
     return spans_s
 
 

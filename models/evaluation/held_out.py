@@ -18,14 +18,21 @@ from emgd.models.recognition.replay import replay
 
 _CONFUSED_SHARE = 0.15  # of a pair's repetitions, taken for each other
 _MISSED_SHARE = 0.25  # of a gesture's repetitions
+_IF_CONFUSED = (
+    "Make the two more unlike, move an electrode onto a muscle that only one of them uses, or "
+    "drop one"
+)
+_IF_MISSED = "Perform it more firmly and the same way each time, or lower --caution"
 
 
 class Trouble(msgspec.Struct, frozen=True):
     """Two gestures that are taken for each other, or one that is often missed."""
 
     gestures: tuple[str, ...]
+    finding: str
+    """What happened, as plain text."""
     advice: str
-    """What happened and what to do, as plain text."""
+    """What to do. It is the same for all troubles of a kind."""
 
 
 class HeldOut(msgspec.Struct, frozen=True):
@@ -87,18 +94,13 @@ def _judged(confusion: Confusion) -> HeldOut:
     for a, b in itertools.combinations(range(len(names)), 2):
         n_swapped, n_done = counts[a][b] + counts[b][a], sum(counts[a]) + sum(counts[b])
         if n_swapped and n_swapped >= _CONFUSED_SHARE * n_done:
-            advice = (
+            finding = (
                 f"{names[a]} and {names[b]} were taken for each other in {n_swapped} of {n_done} "
-                "repetitions. Make them more unlike, move an electrode onto a muscle that only "
-                "one of them uses, or drop one"
+                "repetitions"
             )
-            pairs.append((n_swapped / n_done, Trouble((names[a], names[b]), advice)))
+            pairs.append((n_swapped / n_done, Trouble((names[a], names[b]), finding, _IF_CONFUSED)))
     missed = tuple(
-        Trouble(
-            (name,),
-            f"{name} gave no event in {row[-1]} of {sum(row)} repetitions. Perform it more firmly "
-            "and the same way each time, or lower --caution",
-        )
+        Trouble((name,), f"{name} gave no event in {row[-1]} of {sum(row)} repetitions", _IF_MISSED)
         for name, row in zip(names, counts, strict=True)
         if row[-1] > _MISSED_SHARE * sum(row)
     )
