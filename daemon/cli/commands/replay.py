@@ -1,0 +1,46 @@
+"""``emgd replay``"""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from emgd.daemon.cli.reading import read_signals, with_read_options
+from emgd.drivers.recordings.options import ReadOptions
+
+
+@with_read_options
+def command(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording; labels are not used.")],
+    model_path: Annotated[Path, typer.Option("--model", metavar="MODEL", help="A trained model.")],
+    read_options: ReadOptions,
+    caution: Annotated[
+        float, typer.Option(metavar="0..1", help="From 0 (quickest) to 1 (fewest wrong events).")
+    ] = 0.5,
+    as_json: Annotated[bool, typer.Option("--json", help="One JSON object a line.")] = False,
+) -> None:
+    """Print the events that a model finds in a recording.
+
+    They are the events that the daemon would send for the same samples. Times are seconds into
+    the file.
+    """
+    from emgd.models.model_file import load_model
+    from emgd.models.recognition.replay import replay
+
+    model = load_model(model_path)
+    (signal,) = read_signals([file], read_options, needs_labels=False)
+    for event in replay(model, signal, caution):
+        t, onset = event.sample / signal.rate_hz, event.onset_sample / signal.rate_hz
+        fields: dict[str, object] = {
+            "event": event.kind,
+            "gesture": event.gesture,
+            "t": round(t, 6),
+        }
+        line = f"{t:10.3f}  {event.kind:5}  {event.gesture}"
+        if event.kind == "start":
+            fields |= {"onset": round(onset, 6), "confidence": round(event.confidence, 3)}
+            line += (
+                f"  ({1000 * (t - onset):.0f} ms after onset, confidence {event.confidence:.2f})"
+            )
+        print(json.dumps(fields) if as_json else line)
