@@ -1,0 +1,44 @@
+"""Finds and reads a profile, by built-in name or by path."""
+
+from difflib import get_close_matches
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from emgd.drivers.errors import DriverError
+from emgd.drivers.profiles.profile import Profile
+from emgd.drivers.text.toml import read_toml
+
+_BUILTIN_FOLDER = Path(__file__).with_name("builtin")
+
+
+def builtin_names() -> list[str]:
+    """The names that ``load_profile`` knows."""
+    return sorted(path.stem for path in _BUILTIN_FOLDER.glob("*.toml"))
+
+
+def profile_path(name_or_path: str | Path) -> Path:
+    """The file behind a value of ``--device``."""
+    text, names = str(name_or_path), builtin_names()
+    if text.lower() in names:
+        return _BUILTIN_FOLDER / f"{text.lower()}.toml"
+    if text.startswith("/dev/"):
+        raise DriverError(
+            f"--device takes a profile, and {text} is a port. Try --device text --port {text}, "
+            f"or let `emgd devices {text}` find the profile"
+        )
+    path = Path(text).expanduser()
+    if text and (path.suffix or len(path.parts) > 1 or path.is_file()):
+        return path
+    hint = "".join(f" Did you mean {near}?" for near in get_close_matches(text.lower(), names, 1))
+    raise DriverError(
+        f"--device {text!r} is no built-in profile.{hint} "
+        f"Give one of {', '.join(names)}, or the path of a TOML profile"
+    )
+
+
+def load_profile(name_or_path: str | Path) -> Profile:
+    """A built-in profile, or the one in a TOML file."""
+    path = profile_path(name_or_path)
+    profile = read_toml(path, Profile)
+    return replace(profile, name=profile.name or path.stem)

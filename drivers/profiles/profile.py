@@ -1,0 +1,120 @@
+"""A device profile, checked as a whole. docs/profiles.md explains each key."""
+
+from typing import Annotated, Literal, Self
+
+from msgspec import Meta, Struct
+from msgspec.structs import replace
+
+from emgd.drivers.decoders.decoder import MAX_CHANNELS
+from emgd.drivers.decoders.layout import PacketFormat, PacketLayout
+from emgd.drivers.errors import DriverError
+from emgd.drivers.profiles.links import BleLink, LslLink, SerialLink
+from emgd.drivers.source import SignalInfo
+
+MIN_RATE_HZ, MAX_RATE_HZ = 1, 200_000
+_Channels = Annotated[int, Meta(ge=1, le=MAX_CHANNELS)]
+_Rate = Annotated[float, Meta(ge=MIN_RATE_HZ, le=MAX_RATE_HZ)]
+_FEWEST_SYNC_BITS = 2
+
+
+class Variant(Struct, frozen=True, forbid_unknown_fields=True):
+    """One of several boards that share a protocol."""
+
+    channels: _Channels
+    names: tuple[str, ...] = ()
+    """What it answers to a command that ``identifies``."""
+    bits: Annotated[int, Meta(ge=1, le=24)] | None = None
+    rate_hz: _Rate | None = None
+
+
+class Profile(Struct, frozen=True, forbid_unknown_fields=True):
+    """A device. With no ``packet``, it sends lines of text."""
+
+    name: str = ""
+    description: str = ""
+    channels: _Channels | None = None
+    rate_hz: _Rate | None = None
+    unit: str = "counts"
+    signal: Literal["raw", "envelope"] = "raw"
+    serial: SerialLink | None = None
+    ble: BleLink | None = None
+    lsl: LslLink | None = None
+    packet: PacketFormat | None = None
+    variants: Annotated[tuple[Variant, ...], Meta(max_length=64)] = ()
+
+    def __post_init__(self) -> None:
+        if not (self.serial or self.ble or self.lsl):
+            raise ValueError("a profile needs a [serial], [ble] or [lsl] table")
+        if self.lsl and (self.serial or self.ble or self.packet):
+            raise ValueError("lsl cannot go with a [serial], [ble] or [packet] table")
+        if self.variants:
+            self._check_variants()
+        elif self.packet:
+            self._check_packet(self.packet)
+        elif self.channels:
+            raise ValueError(
+                "channels needs a [packet] table; text and LSL tell their own number of channels"
+            )
+
+    @property
+    def layout(self) -> PacketLayout | None:
+        """None for text, for LSL, and while there are variants to choose from."""
+        return PacketLayout(self.packet, self.channels) if self.packet and self.channels else None
+
+    @property
+    def expected(self) -> SignalInfo | None:
+        """The signal, if the profile settles it."""
+        return self.signal_info(self.channels) if self.channels else None
+
+    def signal_info(self, n_channels: int) -> SignalInfo:
+        """What this device sends, now that it is seen to have ``n_channels``."""
+        if layout := self.layout:
+            return SignalInfo(n_channels, self.rate_hz, self.unit, layout.limits, layout.form.scale)
+        return SignalInfo(n_channels, self.rate_hz, self.unit)
+
+    def candidates(self, board: str | None = None) -> list[Self]:
+        """A plain profile for each variant, or for those that answer to ``board``."""
+        if not (self.variants and self.packet):
+            return [self]
+        return [
+            replace(
+                self,
+                variants=(),
+                channels=variant.channels,
+                rate_hz=variant.rate_hz or self.rate_hz,
+                packet=replace(self.packet, bits=variant.bits or self.packet.bits),
+            )
+            for variant in self.variants
+            if board is None or board in variant.names
+        ]
+
+    def at_rate(self, rate_hz: float) -> Self:
+        """This profile, for a device that really samples at ``rate_hz``."""
+        if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
+            raise DriverError(
+                f"--rate must be from {MIN_RATE_HZ} to {MAX_RATE_HZ} samples a second, not {rate_hz:g}"
+            )
+        variants = tuple(replace(variant, rate_hz=None) for variant in self.variants)
+        return replace(self, rate_hz=rate_hz, variants=variants)
+
+    def _check_variants(self) -> None:
+        if not self.packet:
+            raise ValueError("variants needs a [packet] table")
+        if self.channels:
+            raise ValueError("channels cannot go with variants, each of which gives its own")
+        asks = self.serial and any(command.identifies for command in self.serial.start)
+        if asks and not all(variant.names for variant in self.variants):
+            raise ValueError("variants need names, since a start command identifies the board")
+        for candidate in self.candidates():
+            candidate.__post_init__()
+
+    def _check_packet(self, packet: PacketFormat) -> None:
+        if not (self.channels and self.rate_hz):
+            key = "rate_hz" if self.channels else "channels"
+            raise ValueError(f"{key} is missing: [packet] needs it, above the first table")
+        is_byte_stream = self.serial or (self.ble and self.ble.stream)
+        if PacketLayout(packet, self.channels).evidence_bits < _FEWEST_SYNC_BITS and is_byte_stream:
+            raise ValueError(
+                "packet.layout needs sync bytes or a checksum: a stream of bytes does not show "
+                "where a packet begins"
+            )

@@ -1,0 +1,110 @@
+"""What all simulated devices share: they are fed samples, and fail when told to."""
+
+import threading
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Any, Self
+
+from emgd.drivers.decoders.decoder import Floats
+from emgd.drivers.errors import DriverError
+from emgd.drivers.profiles.profile import Profile
+
+_SHORTEST_TICK_S = 0.002
+
+
+class SimulatedDevice(ABC):
+    """A context manager. One thread may send while another causes faults.
+
+    Like a real device, it drops what it samples while nobody is listening.
+    """
+
+    def __init__(self, profile: Profile, n_channels: int | None, rate_hz: float | None) -> None:
+        self.profile = choose_variant(profile, n_channels)
+        self.n_channels = self.profile.channels or n_channels or 1
+        self.rate_hz = rate_hz or self.profile.rate_hz or 1000.0
+        self.is_silent = False
+        """Set it to send nothing and hear nothing, with the link still up."""
+        self.received = b""
+        """The latest bytes of the commands that it was sent."""
+        self.environment: dict[str, str] = {}
+        """The variables that a reader's process needs."""
+        self._n_frames_a_send = 1
+        self._listening = threading.Event()
+        self._cleanup = ExitStack()
+
+    def __enter__(self) -> Self:
+        with ExitStack() as self._cleanup:
+            self._open()
+            self._cleanup = self._cleanup.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._cleanup.close()
+
+    @property
+    @abstractmethod
+    def source_options(self) -> dict[str, Any]:
+        """The keywords with which ``open_source`` reaches it."""
+
+    @property
+    def run_options(self) -> list[str]:
+        """The options, beside ``--device``, with which ``emgd run`` reaches it."""
+        options = self.source_options.items()
+        return [word for key, value in options for word in _option(key, value)]
+
+    def wait_for_reader(self, timeout_s: float | None = None) -> bool:
+        """Wait until a reader is ready for samples and has sent any start commands."""
+        return self._listening.wait(timeout_s)
+
+    @abstractmethod
+    def send(self, samples: Floats) -> None:
+        """Send (n_samples, n_channels), in the profile's unit, at once."""
+
+    def play(
+        self, samples: Floats | Callable[[int], Floats], stopping: threading.Event | None = None
+    ) -> None:
+        """Send in real time: an array, or what a function gives when asked for the next n samples.
+
+        Returns when they run out, or when ``stopping`` is set.
+        """
+        stopping = stopping or threading.Event()
+        step = self._n_frames_a_send
+        step *= max(1, round(_SHORTEST_TICK_S * self.rate_hz / step))
+        began_s, n_sent = time.monotonic(), 0
+        while not stopping.wait(began_s + (n_sent + step) / self.rate_hz - time.monotonic()):
+            n_due = max(1, int((time.monotonic() - began_s) * self.rate_hz - n_sent) // step) * step
+            chunk = samples(n_due) if callable(samples) else samples[n_sent : n_sent + n_due]
+            if len(chunk) == 0:
+                return
+            self.send(chunk)
+            n_sent += len(chunk)
+
+    @abstractmethod
+    def unplug(self) -> None:
+        """Vanish, as when the cable is pulled or the battery dies."""
+
+    @abstractmethod
+    def plug_in(self) -> None:
+        """Come back."""
+
+    @abstractmethod
+    def _open(self) -> None:
+        """Appear, and put on ``_cleanup`` all that has to be undone."""
+
+
+def choose_variant(profile: Profile, n_channels: int | None) -> Profile:
+    """Of the profile's boards that have ``n_channels``, the first."""
+    candidates = profile.candidates()
+    for candidate in candidates:
+        if n_channels is None or candidate.channels in (None, n_channels):
+            return candidate
+    counts = " or ".join(map(str, sorted({one.channels or 0 for one in candidates})))
+    raise DriverError(
+        f"{profile.name} sends {counts} channels, not {n_channels}. --device text takes any number"
+    )
+
+
+def _option(key: str, value: object) -> tuple[str, str]:
+    return ("--rate", f"{value:.10g}") if key == "rate_hz" else (f"--{key}", str(value))
