@@ -11,33 +11,41 @@ from emgd.models.labelled import Floats, LabelledSignal
 SignalKind = Literal["raw", "envelope"]
 
 _SLOWEST_RAW_HZ = 120.0
+_WINDOW_S = 0.1  # whole periods of both 50 and 60 Hz
+_LAG_WINDOWS = 5
 _HUM_OVER_FLOOR = 2.0
 
 
 def detect_kind(signals: Sequence[LabelledSignal]) -> SignalKind:
-    """In raw EMG effort moves the spread; in an envelope it moves the mean.
+    """In raw EMG effort moves the spread; in an envelope it raises the mean.
 
-    Both are compared between stretches half a second apart, so that offsets and drift, which can
-    dwarf a raw signal, do not count.
+    Drift also moves the mean of a raw signal. So unless the mean moves far more than the spread,
+    it must also rise with the labelled gestures.
     """
     rate_hz = signals[0].rate_hz
     if rate_hz < _SLOWEST_RAW_HZ:
         return "envelope"
-    n_window, lag = round(0.1 * rate_hz), 5
-    mean_changes, spread_changes = [], []
+    n_window = round(_WINDOW_S * rate_hz)
+    parts = []
     for labelled in signals:
         n_windows = len(labelled.samples) // n_window
         windows = labelled.samples[: n_windows * n_window].reshape(
             n_windows, n_window, labelled.n_channels
         )
-        mean, spread = windows.mean(axis=1), np.diff(windows, axis=1).std(axis=1)
-        mean_changes.append(mean[lag:] - mean[:-lag])
-        spread_changes.append(spread[lag:] - spread[:-lag])
-    if sum(map(len, mean_changes)) == 0:
+        times_s, is_gesture = np.arange(n_windows) * n_window / rate_hz, np.zeros(n_windows)
+        for label in labelled.labels:
+            is_gesture[slice(*np.searchsorted(times_s, [label.onset_s, label.end_s]))] = 1
+        parts.append((windows.mean(axis=1), np.diff(windows, axis=1).std(axis=1), is_gesture))
+    mean, spread, is_gesture = map(np.concatenate, zip(*parts, strict=True))
+    if len(mean) <= _LAG_WINDOWS:
         return "raw"
-    mean_change = np.abs(np.concatenate(mean_changes)).mean(axis=0)
-    spread_change = np.abs(np.concatenate(spread_changes)).mean(axis=0)
-    is_envelope = (mean_change > 6 * spread_change)[mean_change > 0]
+    mean_change, spread_change = (
+        np.abs(series[_LAG_WINDOWS:] - series[:-_LAG_WINDOWS]).mean(axis=0)
+        for series in (mean, spread)
+    )
+    covariance = (is_gesture - is_gesture.mean()) @ mean / len(mean)
+    rises = covariance > 0.25 * is_gesture.std() * mean.std(axis=0)
+    is_envelope = (mean_change > np.where(rises, 2, 50) * spread_change)[mean_change > 0]
     return "envelope" if 2 * is_envelope.sum() > len(is_envelope) else "raw"
 
 
