@@ -9,7 +9,7 @@ from emgd.drivers.errors import DriverError
 DISCOVERY_PORT = 16571
 STREAM_PORTS = range(16572, 16636)
 
-_QUIET = "[log]\nlevel = -2\n"
+_QUIET = "[log]\nlevel = -3\n"  # at -2 it reports each stream that ends as an error
 # A query sent to 127.0.0.1 reaches only one of the sockets that share the discovery port. Outlets
 # listen on another loopback address, which leaves that one to a relay that reaches them all.
 _THIS_MACHINE = f"""\

@@ -1,0 +1,52 @@
+"""``emgd listen``"""
+
+import json
+import signal
+import sys
+from contextlib import suppress
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from emgd.daemon.cli.run_options import NameOption, NetworkOption
+from emgd.daemon.names import DEFAULT_NAME
+
+if TYPE_CHECKING:
+    from emgd.daemon.client import Event
+
+
+def command(
+    name: NameOption = DEFAULT_NAME,
+    as_json: Annotated[bool, Option("--json", help="Print one JSON object a line.")] = False,
+    network: NetworkOption = None,
+) -> None:
+    """Print the events of a running daemon, until Ctrl-C.
+
+    It begins with the present state, waits for a daemon that is not there yet, and follows one
+    that restarts. Times are LSL time, in seconds.
+    """
+    from emgd.daemon.client import Client
+
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with suppress(KeyboardInterrupt), Client(name, network=bool(network)) as client:
+        print(f"Listening for the daemon {name}. Ctrl-C stops.", file=sys.stderr)
+        for event in client.events():
+            print(_as_json(event) if as_json else _as_text(event), flush=True)
+
+
+def _as_json(event: "Event") -> str:
+    fields = {"event": event.event, "gesture": event.gesture}
+    for key, value in event._asdict().items():
+        if value is not None:
+            fields[key] = round(value, 6) if isinstance(value, float) else value
+    return json.dumps(fields)
+
+
+def _as_text(event: "Event") -> str:
+    line = f"{event.t:12.3f}  {event.event:5}  {event.gesture or ''}"
+    if event.event == "fault":
+        return f"{line}{event.reason}: {event.detail}"
+    if event.onset is None:
+        return line.rstrip()
+    delay_ms = 1000 * (event.t - event.onset)
+    return f"{line}  (confidence {event.confidence:.2f}, {delay_ms:.0f} ms after onset)"

@@ -1,0 +1,209 @@
+"""Follow a running daemon from a control loop. It needs only pylsl, which needs numpy.
+
+with Client() as client:
+    while True:
+        state = client.state()  # never blocks; rest and unhealthy if the daemon is gone
+"""
+
+import atexit
+import json
+import math
+import queue
+import threading
+import time
+import weakref
+from collections.abc import Iterator
+from typing import Any, Literal, NamedTuple, Self
+
+from emgd.daemon.names import DEFAULT_NAME, check_name
+from emgd.drivers.transports.lsl_library import load_lsl
+
+__all__ = ["Client", "Event", "State"]
+
+HEARTBEAT_TIMEOUT_S = 0.25
+_PULL_S = 0.025
+_SEARCH_S = 0.7  # liblsl asks its known peers only after 0.5 s
+_GIVE_UP_S = 2.0
+_FASTEST_DRIFT = 5e-4
+
+
+class State(NamedTuple):
+    """What the wearer is doing now."""
+
+    gesture: str | None = None
+    """None at rest, and always when unhealthy."""
+    confidence: float = 0.0
+    strength: float = 0.0
+    """From 0 to 1, for proportional control."""
+    healthy: bool = False
+    fault: str | None = None
+    """The REASON of ``fault/REASON``; ``no-daemon`` when no heartbeat comes."""
+    detail: str = ""
+    """The fault's cause and cure."""
+
+
+class Event(NamedTuple):
+    """A change of state."""
+
+    event: Literal["start", "end", "fault", "ready"]
+    t: float
+    """LSL time on the daemon's machine."""
+    gesture: str | None = None
+    onset: float | None = None
+    """When the muscles started; None for a gesture that was already held on joining."""
+    confidence: float | None = None
+    reason: str | None = None
+    detail: str | None = None
+
+
+class Client:
+    """Finds the daemon ``name`` in the background, and finds it again after each restart.
+
+    Discovery stays on this machine unless ``network`` is set. That choice holds for the whole
+    process, and only if LSL has not been used in it before.
+    """
+
+    def __init__(self, name: str = DEFAULT_NAME, *, network: bool = False) -> None:
+        self._lsl, self._name = load_lsl(network), check_name(name)
+        detail = f"no heartbeat from a daemon named {name}. Start one with: emgd run"
+        self._gone = self._state = State(fault="no-daemon", detail=detail)
+        self._sent_s = -math.inf  # when the newest message left, on this machine's clock
+        self._offset_s = math.inf  # this machine's clock less the daemon's
+        self._last_t = -math.inf
+        self._listeners: weakref.WeakSet[queue.Queue[Event | None]] = weakref.WeakSet()
+        self._changed = threading.Condition()
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._follow, name="emgd-client", daemon=True)
+        self._thread.start()
+        atexit.register(self.close)  # liblsl must be idle when it is unloaded
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def state(self) -> State:
+        """The present state, at once: rest and unhealthy if the heartbeat is over 250 ms old."""
+        return self._state if self._is_fresh() else self._gone
+
+    def wait_until_healthy(self, timeout_s: float | None = None) -> bool:
+        """Block until the daemon is found and has a good signal. False on the timeout."""
+        with self._changed:
+            self._changed.wait_for(
+                lambda: self.state().healthy or self._closing.is_set(), timeout_s
+            )
+            return self.state().healthy
+
+    def events(self, timeout_s: float | None = None) -> Iterator[Event]:
+        """The present state as events, then each change, for ``timeout_s`` or until ``close``.
+
+        Every ``start`` is followed by its ``end``, also if the daemon dies or the time runs out.
+        """
+        inbox: queue.Queue[Event | None] = queue.Queue()
+        with self._changed:
+            for event in _changes(self._gone, self._state, self._last_t):
+                inbox.put(event)
+            if self._closing.is_set():
+                inbox.put(None)
+            self._listeners.add(inbox)
+        return self._drain(inbox, math.inf if timeout_s is None else time.monotonic() + timeout_s)
+
+    def close(self) -> None:
+        """Release, end each iteration over ``events`` and stop following."""
+        self._closing.set()
+        self._thread.join()
+        atexit.unregister(self.close)
+
+    def _drain(self, inbox: "queue.Queue[Event | None]", deadline_s: float) -> Iterator[Event]:
+        held = None
+        while (left_s := deadline_s - time.monotonic()) > 0:
+            try:
+                event = inbox.get(timeout=min(left_s, threading.TIMEOUT_MAX))
+            except queue.Empty:
+                break
+            if event is None:
+                break
+            held = event if event.event == "start" else None
+            yield event
+        if held is not None:
+            yield Event("end", max(self._last_t, held.t), held.gesture)
+
+    def _is_fresh(self) -> bool:
+        return time.monotonic() - self._sent_s <= HEARTBEAT_TIMEOUT_S
+
+    def _follow(self) -> None:
+        lsl = self._lsl
+        try:
+            while not self._closing.is_set():
+                if found := lsl.resolve_byprop("name", f"{self._name}-detail", 1, _SEARCH_S):
+                    try:
+                        self._read(lsl.StreamInlet(found[0], max_buflen=10, recover=False))
+                    except RuntimeError:  # pylsl's errors for a stream that is lost or silent
+                        self._closing.wait(_PULL_S)
+                    self._lose()
+        finally:
+            self._lose()
+            self._closing.set()
+            with self._changed:
+                self._changed.notify_all()
+                for inbox in self._listeners:
+                    inbox.put(None)
+
+    def _read(self, inlet: Any) -> None:
+        inlet.open_stream(_GIVE_UP_S)
+        self._offset_s, heard_s = math.inf, time.monotonic()
+        while not self._closing.is_set() and time.monotonic() - heard_s < _GIVE_UP_S:
+            sample, stamp = inlet.pull_sample(_PULL_S)
+            if sample is not None:
+                heard_s = time.monotonic()
+                self._take(json.loads(sample[0]), stamp, heard_s)
+            if not self._is_fresh():
+                self._lose()
+
+    def _take(self, message: dict[str, Any], stamp: float, now_s: float) -> None:
+        if message["type"] == "state":
+            # The quickest delivery shows how the clocks differ, so a backlog reads as old.
+            drift_s = _FASTEST_DRIFT * (now_s - self._sent_s)
+            self._offset_s = min(now_s - stamp, self._offset_s + min(drift_s, 0.001))
+            self._sent_s = stamp + self._offset_s
+            if self._is_fresh():
+                fields = {key: message[key] for key in State._fields if key in message}
+                self._move_to(State(**fields, healthy=message["fault"] is None), stamp)
+        elif message["type"] == "event" and self._state is not self._gone and self._is_fresh():
+            event = Event(**{key: message[key] for key in Event._fields if key in message})
+            if event.event == "start":
+                state = State(event.gesture, event.confidence or 0.0, healthy=True)
+            elif event.event == "fault":
+                state = State(fault=event.reason, detail=event.detail or "")
+            else:
+                state = State(healthy=True)
+            self._move_to(state, event.t, event.onset)
+
+    def _lose(self) -> None:
+        if self._state is not self._gone:
+            self._move_to(self._gone, time.monotonic() - self._offset_s)
+
+    def _move_to(self, state: State, t: float, onset: float | None = None) -> None:
+        with self._changed:
+            events, self._state = _changes(self._state, state, t, onset), state
+            self._last_t = t
+            for event in events:
+                for inbox in self._listeners:
+                    inbox.put(event)
+            self._changed.notify_all()
+
+
+def _changes(before: State, after: State, t: float, onset: float | None = None) -> list[Event]:
+    """The events that lead from one state to the next."""
+    events = []
+    is_other = after.gesture != before.gesture
+    if is_other and before.gesture is not None:
+        events.append(Event("end", t, before.gesture))
+    if after.fault is None and before.fault is not None:
+        events.append(Event("ready", t))
+    elif after.fault != before.fault:
+        events.append(Event("fault", t, reason=after.fault, detail=after.detail))
+    if is_other and after.gesture is not None:
+        events.append(Event("start", t, after.gesture, onset, after.confidence))
+    return events

@@ -1,0 +1,102 @@
+"""Gathers the daemon's ``Status``."""
+
+import math
+import os
+from collections.abc import Callable
+
+from emgd.daemon.control.messages import ModelStatus, Status
+from emgd.daemon.recording.recorder import Recorder
+from emgd.daemon.runtime.engine import Engine
+from emgd.daemon.runtime.ring_buffer import RingBuffer
+from emgd.drivers.source import Source
+from emgd.models.signal.quality import LONGEST_STILL_S, check_channels
+
+_RAW_WINDOW_S = 1.5
+_QUALITY_AGE_S = 0.9
+
+
+class Reporter:
+    """Use it on the loop's thread. Channels are judged only when someone asks."""
+
+    def __init__(
+        self,
+        name: str,
+        source: Source,
+        ring: RingBuffer,
+        engine: Engine,
+        recorder: Recorder | None,
+        now: Callable[[], float],
+    ) -> None:
+        self.model_path: str | None = None
+        self._name, self._source, self._ring = name, source, ring
+        self._engine, self._recorder, self._now = engine, recorder, now
+        self._started_s, self._judged_s = now(), -math.inf
+        self._quality: tuple[str, ...] = ()
+
+    def status(self) -> Status:
+        engine, counters, recorder = self._engine, self._source.counters, self._recorder
+        announcer, signal, tally = engine.recognition.announcer, engine.signal, engine.tally
+        measured_hz = engine.clock.measured_rate_hz
+        return Status(
+            name=self._name,
+            pid=os.getpid(),
+            uptime_s=round(self._now() - self._started_s, 1),
+            healthy=announcer.fault is None,
+            fault=announcer.fault,
+            detail=announcer.detail,
+            gesture=announcer.gesture,
+            device=self._source.description,
+            n_channels=signal.n_channels if signal else None,
+            rate_hz=signal.rate_hz if signal else None,
+            measured_rate_hz=measured_hz and round(measured_hz, 1),
+            unit=signal.unit if signal else "",
+            limits=signal.limits if signal else None,
+            quality=self._judge(),
+            model=self._describe_model(),
+            samples=tally.samples,
+            lost_samples=counters.lost_samples,
+            bridged_samples=tally.bridged_samples,
+            overrun_samples=self._ring.overrun_samples,
+            skipped_samples=tally.skipped_samples,
+            junk_bytes=counters.junk_bytes,
+            reconnects=max(counters.connects - 1, 0),
+            lag_ms=round(1000 * tally.lag_s, 2),
+            worst_lag_ms=round(1000 * tally.worst_lag_s, 2),
+            recording=str(recorder.path) if recorder and recorder.path else None,
+            recording_error=recorder.error if recorder else None,
+        )
+
+    def _describe_model(self) -> ModelStatus | None:
+        model = self._engine.model
+        return model and ModelStatus(
+            self.model_path,
+            model.recipe,
+            model.gestures,
+            float(model.rate_hz),
+            model.n_channels,
+            model.frontend.channels,
+            model.frontend.kind,
+            self._engine.caution,
+            float(model.gate.open_energy),
+            float(model.gate.close_energy),
+        )
+
+    def _judge(self) -> tuple[str, ...]:
+        engine = self._engine
+        signal, recognizer = engine.signal, engine.recognition.recognizer
+        if signal is None or signal.rate_hz is None or engine.history.newest(1) is None:
+            self._judged_s = -math.inf
+            return ()
+        if self._now() - self._judged_s > _QUALITY_AGE_S:
+            kind = recognizer.model.frontend.kind if recognizer else None
+            window_s = _RAW_WINDOW_S if kind == "raw" else LONGEST_STILL_S
+            samples = engine.history.newest(math.ceil(window_s * signal.rate_hz))
+            assert samples is not None
+            self._quality = check_channels(samples, signal.rate_hz, kind, signal.limits)
+            self._judged_s = self._now()
+        # The recognizer notices a dead channel sooner.
+        dead = recognizer.dead_channels if recognizer else ()
+        return tuple(
+            "flat" if number in dead and verdict != "rail" else verdict
+            for number, verdict in enumerate(self._quality, 1)
+        )

@@ -1,0 +1,76 @@
+"""A simulated wearer on a simulated device, read by a real daemon."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from emgd.drivers.profiles.load import load_profile
+from emgd.drivers.simulation.simulate import simulate_device
+from emgd.drivers.simulation.wearer import SimulatedWearer
+from emgd.models.labelled import Floats, Label, LabelledSignal
+from emgd.models.model import Model
+from emgd.models.training import train
+from tests.support.daemon import Daemon, Subscriber, playing
+
+GESTURES = ("fist", "open", "pinch")
+
+
+def train_simulated(wearer: SimulatedWearer, gestures: Sequence[str] = GESTURES) -> Model:
+    recording = wearer.record(gestures, n_repetitions=4)
+    labels = tuple(Label(*label) for label in recording.labels)
+    return train([LabelledSignal(recording.samples, recording.rate_hz, labels)])
+
+
+@dataclass
+class Arm:
+    """A wearer whose channels can be stuck at a value."""
+
+    wearer: SimulatedWearer
+    stuck: dict[int, float] = field(default_factory=dict)
+    """By channel, counted from 1."""
+
+    def read(self, n_samples: int) -> Floats:
+        samples = self.wearer.read(n_samples)
+        for channel, value in dict(self.stuck).items():
+            samples[:, channel - 1] = value
+        return samples
+
+
+@dataclass
+class Worn:
+    arm: Arm
+    device: Any
+    daemon: Daemon
+    events: Subscriber
+
+    def hold(self, gesture: str = "fist") -> int:
+        """Rest, then hold a gesture. Gives the position just after its ``start``."""
+        self.arm.wearer.perform(None)
+        self.daemon.wait_for(lambda status: status.healthy and not status.gesture)
+        # The recognizer may want to see rest before it believes a gesture.
+        rested = self.daemon.status().samples + 0.6 * self.arm.wearer.rate_hz
+        self.daemon.wait_for(lambda status: status.samples > rested and not status.gesture)
+        since = len(self.events.samples)
+        self.arm.wearer.perform(gesture)
+        return self.events.samples.index(self.events.wait_for(f"start/{gesture}", since)) + 1
+
+
+@contextmanager
+def wear(
+    model_path: Path | None, *options: object, profile: str = "text", **how: Any
+) -> Iterator[Worn]:
+    """16 raw channels at 1 kHz from ``SimulatedWearer()``, flowing into a healthy daemon."""
+    arm = Arm(SimulatedWearer())
+    with ExitStack() as stack:
+        device = stack.enter_context(simulate_device(load_profile(profile), 16, 1000.0))
+        options = ("--device", profile, *device.run_options, *options)
+        options += ("--model", model_path) if model_path else ()
+        environment = os.environ | device.environment | how.pop("env", {})
+        stack.enter_context(playing(device, arm.read))
+        daemon = stack.enter_context(Daemon(*options, env=environment, **how))
+        events = stack.enter_context(Subscriber(f"{daemon.name}-events"))
+        daemon.wait_for(lambda status: status.healthy)
+        yield Worn(arm, device, daemon, events)
