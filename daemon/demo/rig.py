@@ -1,0 +1,104 @@
+"""A simulated wearer on a simulated device, playing into the real daemon."""
+
+import contextlib
+import os
+import tempfile
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from emgd.daemon.client import Client
+from emgd.daemon.errors import UsageError
+from emgd.daemon.service.child import ChildDaemon, child_daemon
+from emgd.drivers.profiles.load import load_profile
+from emgd.drivers.simulation.device import SimulatedDevice
+from emgd.drivers.simulation.simulate import simulate_device
+from emgd.drivers.simulation.wearer import GESTURES, ORDINARY_MOVEMENT, SimulatedWearer
+from emgd.models.labelled import Label, LabelledSignal
+from emgd.models.model_file import save_model
+from emgd.models.training import train
+
+DemoDevice = Literal["text", "envelope", "sleeve"]
+
+N_TRAINING_REPETITIONS = 6
+_START_WAIT_S = 60.0
+
+
+@dataclass(frozen=True)
+class Rig:
+    """Everything is running, and the daemon is healthy."""
+
+    name: str
+    """The daemon's."""
+    gestures: tuple[str, ...]
+    """Those of its model; none if it has none."""
+    wearer: SimulatedWearer
+    device: SimulatedDevice
+    daemon: ChildDaemon
+    client: Client
+    folder: Path
+    """For files that are to vanish with the rig."""
+
+    def perform(self, gesture: str | None) -> float:
+        """Cue any gesture, or rest. Returns the ``time.monotonic`` at which the muscles react."""
+        n_ahead = self.wearer.perform(gesture) - self.wearer.n_samples
+        return time.monotonic() + n_ahead / self.wearer.rate_hz
+
+
+@contextlib.contextmanager
+def running_rig(
+    device: DemoDevice = "text",
+    name: str | None = None,
+    *,
+    is_trained: bool = True,
+    run_options: Sequence[str] = (),
+) -> Iterator[Rig]:
+    """The wearer rests until cued. On leaving, no process, file or stream remains."""
+    name = name or f"demo-{os.getpid()}"
+    wearer = SimulatedWearer.envelope_board() if device == "envelope" else SimulatedWearer()
+    gestures = () if not is_trained else GESTURES[:3] if device == "envelope" else GESTURES
+    with contextlib.ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="emgd-demo-")))
+        board = stack.enter_context(
+            simulate_device(load_profile(device), wearer.n_channels, wearer.rate_hz)
+        )
+        options = ["--device", device, *board.run_options, *run_options]
+        if gestures:
+            _train(wearer, gestures, folder / "model.emgd")
+            options += ["--model", str(folder / "model.emgd")]
+        stack.enter_context(_playing(board, wearer))
+        # A model that the daemon is handed must not outlast the rig.
+        environment = board.environment | {"STATE_DIRECTORY": str(folder / "emgd")}
+        daemon = stack.enter_context(child_daemon(name, options, environment))
+        client = stack.enter_context(Client(name))
+        _wait_until_healthy(daemon, board, client)
+        yield Rig(name, gestures, wearer, board, daemon, client, folder)
+
+
+def _train(wearer: SimulatedWearer, gestures: Sequence[str], path: Path) -> None:
+    lesson = wearer.record([*gestures, ORDINARY_MOVEMENT], N_TRAINING_REPETITIONS)
+    labels = tuple(Label(*label) for label in lesson.labels)
+    save_model(train([LabelledSignal(lesson.samples, lesson.rate_hz, labels)]), path)
+
+
+@contextlib.contextmanager
+def _playing(board: SimulatedDevice, wearer: SimulatedWearer) -> Iterator[None]:
+    stopping = threading.Event()
+    player = threading.Thread(target=board.play, args=(wearer.read, stopping), daemon=True)
+    player.start()
+    try:
+        yield
+    finally:
+        stopping.set()
+        player.join()
+
+
+def _wait_until_healthy(daemon: ChildDaemon, board: SimulatedDevice, client: Client) -> None:
+    deadline_s = time.monotonic() + _START_WAIT_S
+    # Without a reader on our device, a healthy daemon is somebody else's of the same name.
+    while not (board.wait_for_reader(0.1) and client.wait_until_healthy(0.1)):
+        if daemon.process.poll() is not None or time.monotonic() > deadline_s:
+            raise UsageError(f"the demo's daemon did not get going. It said:\n{daemon.log()}")
