@@ -9,7 +9,20 @@ from emgd.drivers.errors import DriverError
 from emgd.drivers.recordings.contents import LeftOut
 from emgd.drivers.recordings.options import ReadOptions
 
-Role = Literal["emg", "time", "counter", "label", "marker", "motion", "status", "other", "unknown"]
+Role = Literal[
+    "emg",
+    "time",
+    "counter",
+    "label",
+    "marker",
+    "motion",
+    "status",
+    "other",
+    "text",
+    "empty",
+    "unused",
+    "unknown",
+]
 
 # The first role that has one of a name's words wins.
 _WORDS: dict[Role, str] = {
@@ -22,7 +35,7 @@ _WORDS: dict[Role, str] = {
     "activity category cue geste gesto",
     "marker": "markers? triggers? trig events? annotations?",
     "status": "battery rssi status digital unused subject participant session trial "
-    "(?:re)?repetition rep exercise",
+    "(?:re)?repetition rep exercise rate fs hz",
     "emg": "s?emg exg",
     "counter": "counter index idx nseq seq sequence packet package frame unnamed",
     "other": "eeg ecg ekg eog eda gsr ppg bvp resp respiration pzt temp temperature force torque "
@@ -98,6 +111,23 @@ def choose_channels(
         for at, (name, role) in enumerate(zip(names, roles, strict=True))
         if at not in taken
     ]
+
+
+def without_other_rates(
+    chosen: list[int],
+    left_out: list[LeftOut],
+    others: list[int],
+    names: Sequence[str],
+    options: ReadOptions,
+) -> tuple[list[int], list[LeftOut]]:
+    """Move ``others`` from the chosen columns to those left out, unless the user chose them."""
+    if others and options.columns:
+        raise DriverError(
+            f"--columns mixes rates: {listed([names[at] for at in others])} differ from the "
+            "others. Choose signals of one rate"
+        )
+    kept = [at for at in chosen if at not in others]
+    return kept, left_out + [LeftOut(names[at], "another rate") for at in others]
 
 
 def find_column(word: str, names: Sequence[str], option: str) -> int:

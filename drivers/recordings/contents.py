@@ -64,6 +64,7 @@ class Contents:
     classes: Classes | None = None
     marks: list[Annotation] = field(default_factory=list)
     """On the clock of ``stamps_s``, or else from the first row. An instant has no duration."""
+    labels_origin: str = ""
     left_out: list[LeftOut] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     questions: list[Question] = field(default_factory=list)
@@ -79,3 +80,13 @@ def append_rows(table: Floats, rows: NDArray[np.generic]) -> None:
     n_rows = len(table)
     table.resize((n_rows + len(rows), table.shape[1]), refcheck=False)
     table[n_rows:] = rows
+
+
+def keep_columns(table: Floats, n_rows: int, columns: list[int]) -> None:
+    """Shrink a table in place to its first rows and some columns; see ``append_rows``."""
+    if columns != list(range(table.shape[1])):
+        n_block, n_kept = BLOCK_VALUES // table.shape[1], len(columns)
+        for first in range(0, n_rows, n_block):
+            block = table[first : first + n_block, columns].ravel()
+            table.reshape(-1)[first * n_kept :][: len(block)] = block
+    table.resize((n_rows, len(columns)), refcheck=False)

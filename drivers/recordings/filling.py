@@ -49,3 +49,14 @@ def long_runs(is_filler: Flags, rate_hz: float | None) -> list[tuple[int, int]]:
     edges = np.flatnonzero(np.diff(is_filler, prepend=False, append=False)).reshape(-1, 2)
     n_bridged = max(_LONGEST_BRIDGE_S * (rate_hz or 0), _LONGEST_BRIDGE_SAMPLES)
     return [(first, stop) for first, stop in edges[np.diff(edges)[:, 0] > n_bridged].tolist()]
+
+
+def joined(runs: list[tuple[int, int]]) -> list[tuple[int, int]]:
+    """In order, with those that touch or overlap made one."""
+    result: list[tuple[int, int]] = []
+    for first, stop in sorted(runs):
+        if result and first <= result[-1][1]:
+            result[-1] = (result[-1][0], max(stop, result[-1][1]))
+        else:
+            result.append((first, stop))
+    return result

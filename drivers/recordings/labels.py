@@ -47,10 +47,14 @@ def class_marks(classes: Classes, places: Indices | None, rate_hz: float) -> lis
     ]
 
 
+def natural_order(name: str) -> tuple[float, str]:
+    """A key that sorts numbers by their value, and before words."""
+    return len(name) if name.isdecimal() else np.inf, name
+
+
 def distinct_names(marks: Iterable[Annotation]) -> tuple[str, ...]:
-    """Sorted, and numbers by their value."""
     names = {mark.name for mark in marks if not mark.name.startswith(OWN_PREFIX)}
-    return tuple(sorted(names, key=lambda name: (len(name) if name.isdecimal() else 1e9, name)))
+    return tuple(sorted(names, key=natural_order))
 
 
 def gesture_labels(

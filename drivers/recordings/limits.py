@@ -6,6 +6,8 @@ MAX_FILE_BYTES = 4_000_000_000
 MAX_VALUES = 500_000_000
 """Samples times channels: 4 GB in memory, or more than 8 hours of 16 channels at 1 kHz."""
 MAX_CHANNELS = 1024
+MAX_EVENT_FILE_BYTES = 100_000_000
+MAX_LINE_CHARACTERS = 200_000
 MAX_LABELS = 1_000_000
 MIN_RATE_HZ, MAX_RATE_HZ = 1.0, 200_000.0
 

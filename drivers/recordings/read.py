@@ -10,6 +10,7 @@ import numpy as np
 from emgd.drivers.errors import DriverError
 from emgd.drivers.recordings import filling, labels
 from emgd.drivers.recordings.contents import Contents, LeftOut, Question
+from emgd.drivers.recordings.event_files import add_event_file
 from emgd.drivers.recordings.limits import MAX_FILE_BYTES
 from emgd.drivers.recordings.options import ReadOptions
 from emgd.drivers.recordings.recording import GAP_ANNOTATION, Annotation, Recording
@@ -19,6 +20,17 @@ from emgd.drivers.text.decoding import reading
 _SIGNATURES = {
     b"0       ": "edf",
     b"\xffBIOSEMI": "edf",
+    b"XDF:": "xdf",
+    b"RIFF": "wav",
+    b"MATLAB 5": "matlab",
+    b"MATLAB 7": "matlab",
+}
+_FOREIGN = {
+    b"PK\3\4": "a zip file or a workbook. Unpack it, or save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook. Save the sheet as CSV",
+    b"\x1f\x8b": "compressed. Unpack it with gunzip",
+    b"\x89HDF": "an HDF5 file. Export it as EDF or text",
+    b"version https://git-lfs": "only a pointer to a file. Fetch that with: git lfs pull",
 }
 _NO_OPTIONS = ReadOptions()
 
@@ -34,6 +46,7 @@ class Inspection:
     rate_origin: str
     n_stored: int
     """The samples in the file; the recording also has filler for those that are missing."""
+    labels_origin: str
     label_names: tuple[str, ...]
     """As the file has them, those of rest and the software's remarks included."""
     left_out: tuple[LeftOut, ...]
@@ -75,13 +88,27 @@ def _read_contents(path: Path, options: ReadOptions) -> Contents:
         start = file.read(256)
     if not start:
         raise DriverError("the file is empty. Record or copy it again")
-    name = next((name for mark, name in _SIGNATURES.items() if start.startswith(mark)), None)
-    if name is None:
-        raise DriverError("it is no EDF or BDF file. Export it as one")
-    reader = import_module(f"emgd.drivers.recordings.formats.{name}")
-    contents: Contents = reader.read(path, options)
+    for mark, what in _FOREIGN.items():
+        if start.startswith(mark):
+            raise DriverError(f"it is {what}")
+    name = next(
+        (name for mark, name in _SIGNATURES.items() if start.startswith(mark)), "table.read"
+    )
+    if name == "edf" and b"\n" in start[:88]:  # a table in columns of fixed width
+        name = "table.read"
+    if name == "table.read" and path.suffix.casefold() in (".edf", ".bdf", ".xdf", ".wav", ".mat"):
+        raise DriverError(
+            f"it does not begin as {path.suffix} files do, so it is damaged or of another kind. "
+            "Copy or export it again; if it is text, name it .txt"
+        )
+    # Each reader is imported only when it is needed, so that commands start quickly.
+    contents: Contents = import_module(f"emgd.drivers.recordings.formats.{name}").read(
+        path, options
+    )
     if contents.samples.size == 0:
         raise DriverError("it ends before its first sample. Record or copy it again")
+    if options.label_column is None:
+        add_event_file(contents, path)
     return contents
 
 
@@ -120,7 +147,9 @@ def _inspect(contents: Contents, options: ReadOptions) -> Inspection:
     if contents.classes is not None:
         marks += labels.class_marks(contents.classes, timing.places, rate_hz)
     gestures = labels.gesture_labels(marks, len(samples) / rate_hz, contents, options)
-    gaps = [Annotation(GAP_ANNOTATION, a / rate_hz, (b - a) / rate_hz) for a, b in sorted(runs)]
+    gaps = [
+        Annotation(GAP_ANNOTATION, a / rate_hz, (b - a) / rate_hz) for a, b in filling.joined(runs)
+    ]
     recording = Recording(
         samples,
         rate_hz,
@@ -136,6 +165,7 @@ def _inspect(contents: Contents, options: ReadOptions) -> Inspection:
         timing.rate_hz,
         timing.rate_origin,
         n_stored,
+        f"the values of {contents.classes.origin}" if contents.classes else contents.labels_origin,
         labels.distinct_names(marks),
         tuple(contents.left_out),
         tuple(contents.questions),

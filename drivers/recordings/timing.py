@@ -62,7 +62,7 @@ def find_timing(contents: Contents, given_rate_hz: float | None) -> Timing:
         rate_hz, origin = measured_hz, contents.stamps_origin
         check_rate(rate_hz, origin)
         if shift_s > max(_LARGEST_SHIFT_S, 2 * pause_s):
-            places = np.rint(np.maximum.accumulate(elapsed_s) * rate_hz).astype(np.int64)
+            places = _follow_wander(places, elapsed_s * rate_hz, 10 * pause_s * rate_hz)
             contents.warnings.append(
                 f"the rate wanders, so the rows were resampled to their mean of {rate_hz:g} Hz. "
                 "If the device sampled evenly and only the stamps are off, pass --rate HZ"
@@ -85,6 +85,15 @@ def find_timing(contents: Contents, given_rate_hz: float | None) -> Timing:
     return Timing(rate_hz, origin, places, stamps_s)
 
 
+def _follow_wander(places: Indices, stamped: Floats, n_smoothed: float) -> Indices:
+    """Move ``places`` by the trend of their distance from the ``stamped`` ones, not its jitter."""
+    firsts = np.arange(0, len(places), int(n_smoothed) + 1)
+    n_rows = np.diff(firsts, append=len(places))
+    trend = np.add.reduceat(stamped - places, firsts) / n_rows
+    shifts = np.interp(np.arange(len(places)), firsts + (n_rows - 1) / 2, trend)
+    return np.maximum.accumulate(places + np.rint(shifts - shifts[0]).astype(np.int64))
+
+
 def _summed(ticks: Indices) -> Indices:
     return np.concatenate([[0], np.cumsum(ticks)])
 
@@ -95,6 +104,8 @@ def _steps(stamps_s: Floats) -> Floats | None:
     stamps_s = np.where(is_sound, stamps_s, np.nan)
     before, own, after = stamps_s[:-2], stamps_s[1:-1], stamps_s[2:]
     is_sound[1:-1] &= ~((before <= after) & ((own < before) | (own > after)))
+    if len(stamps_s) > 2 and stamps_s[0] == 0 and stamps_s[1] > 1e6:  # a blank first row
+        is_sound[0] = False
     rows = np.flatnonzero(is_sound)
     if len(rows) < 2:
         return None

@@ -20,7 +20,9 @@ from emgd.drivers.recordings.contents import (
     Floats,
     LeftOut,
     cut_short,
+    keep_columns,
 )
+from emgd.drivers.recordings.exact_samples import exact_path, restore_exact
 from emgd.drivers.recordings.formats import pcm
 from emgd.drivers.recordings.limits import check_label_count, check_size
 from emgd.drivers.recordings.options import NONE, ReadOptions
@@ -32,7 +34,7 @@ _SIGNAL_FIELD_BYTES = (16, 80, 8, 8, 8, 8, 8, 80, 8)
 _TIMED_TEXTS = re.compile(
     rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d{1,12}(?:\.\d*)?))?\x14(.*)", re.DOTALL
 )
-_TRIGGER_BITS = 0xFFFF  # BioSemi keeps the amplifier's state in the bits above
+_TRIGGER_RANGE = 1 << 16  # BioSemi keeps the amplifier's state in the bits above
 
 
 class _Signal(NamedTuple):
@@ -78,44 +80,30 @@ class _Header(NamedTuple):
     signals: list[_Signal]
 
 
+class _Records(NamedTuple):
+    samples: Floats
+    """(n_samples, n_signals)"""
+    starts_s: Floats
+    """(n_records,); NaN where a record does not tell."""
+    marks: list[Annotation]
+
+
 def read(path: Path, options: ReadOptions) -> Contents:
     with path.open("rb") as file:
         header = _read_header(file)
         channels, left_out = _choose(header.signals, options)
-        trigger = _trigger(header, channels, options)
-        record_values, n_each = header.signals[-1].place.stop, channels[0].n_values
-        record_bytes = record_values * header.value_bytes
+        trigger, n_each = _trigger(header, channels, options), channels[0].n_values
         # A recorder that was killed leaves a stale count, so the file's size decides.
+        record_bytes = header.signals[-1].place.stop * header.value_bytes
         n_records, n_spare = divmod(path.stat().st_size - file.tell(), record_bytes)
-        check_size(n_records * n_each, len(channels))
-
-        samples = np.empty((n_records * n_each, len(channels)))
-        codes = np.empty(len(samples) if trigger else 0)
-        offsets, gains = np.transpose([channel.calibration() for channel in channels])
-        notes = [signal.place for signal in header.signals if signal.is_annotations]
-        marks: list[Annotation] = []
-        starts_s = np.full(n_records, np.nan)
-        n_block = max(BLOCK_VALUES // record_values, 1)
-        for first in range(0, n_records, n_block):
-            n_read = min(n_block, n_records - first)
-            raw = file.read(n_read * record_bytes)
-            records = pcm.decode(raw, f"i{header.value_bytes}").reshape(n_read, record_values)
-            rows = slice(first * n_each, (first + n_read) * n_each)
-            for at, channel in enumerate(channels):
-                samples[rows, at] = records[:, channel.place].ravel()
-            samples[rows] += offsets
-            samples[rows] *= gains
-            if trigger:
-                codes[rows] = records[:, trigger.place].ravel().astype(int) & _TRIGGER_BITS
-            cells = np.frombuffer(raw, np.uint8).reshape(n_read, record_values, -1)
-            for place in notes:
-                for number, text in enumerate(cells[:, place], first):
-                    for mark in _annotations(text.tobytes()):
-                        if mark.name:
-                            marks.append(mark)
-                        elif math.isnan(starts_s[number]):
-                            starts_s[number] = mark.onset_s
-            check_label_count(len(marks))
+        wanted = [*channels, trigger] if trigger else channels
+        if has_exact := exact_path(path).is_file():
+            wanted = [
+                one for one in header.signals if one.n_values == n_each and not one.is_annotations
+            ]
+        samples, starts_s, marks = _read_records(file, header, wanted, n_records)
+    if has_exact:
+        samples = restore_exact(path, samples)
 
     contents = Contents(
         header.format,
@@ -123,11 +111,22 @@ def read(path: Path, options: ReadOptions) -> Contents:
         tuple(channel.name for channel in channels),
         columns.shared_unit([channel.unit for channel in channels]),
         n_each / header.record_s,
+        labels_origin="the annotations",
         left_out=left_out,
     )
-    _set_clock(contents, header, starts_s, marks)
     if trigger and (options.label_column or not marks):
-        contents.classes = Classes(codes, f"the signal {trigger.name!r}", is_zero_rest=True)
+        offset, gain = trigger.calibration()
+        codes = samples[:, wanted.index(trigger)].copy()
+        if trigger.name == "Status":
+            codes = np.rint(codes / gain - offset) % _TRIGGER_RANGE
+        contents.classes = Classes(codes.round(), repr(trigger.name), is_zero_rest=True)
+    keep_columns(samples, len(samples), [wanted.index(channel) for channel in channels])
+    if header.is_discontinuous:
+        within_s = np.arange(n_each if n_records else 0) * header.record_s / n_each
+        contents.stamps_s, contents.marks = np.add.outer(starts_s, within_s).ravel(), marks
+    else:
+        zero_s = float(np.nan_to_num(starts_s[:1]).sum())
+        contents.marks = [mark._replace(onset_s=mark.onset_s - zero_s) for mark in marks]
     if n_spare or n_records < header.n_records:
         contents.warnings.append(cut_short(len(samples)))
     elif n_records > header.n_records:
@@ -137,18 +136,35 @@ def read(path: Path, options: ReadOptions) -> Contents:
     return contents
 
 
-def _set_clock(
-    contents: Contents, header: _Header, starts_s: Floats, marks: list[Annotation]
-) -> None:
-    if header.is_discontinuous and len(starts_s):
-        n_each = len(contents.samples) // len(starts_s)
-        contents.stamps_s = np.add.outer(
-            starts_s, np.arange(n_each) * header.record_s / n_each
-        ).ravel()
-        contents.marks = marks
-    else:
-        zero_s = float(np.nan_to_num(starts_s[:1]).sum())
-        contents.marks = [mark._replace(onset_s=mark.onset_s - zero_s) for mark in marks]
+def _read_records(
+    file: BinaryIO, header: _Header, wanted: list[_Signal], n_records: int
+) -> _Records:
+    record_values, n_each = header.signals[-1].place.stop, wanted[0].n_values
+    check_size(n_records * n_each, len(wanted))
+    samples, starts_s = np.empty((n_records * n_each, len(wanted))), np.full(n_records, np.nan)
+    marks: list[Annotation] = []
+    offsets, gains = np.transpose([signal.calibration() for signal in wanted])
+    notes = [signal.place for signal in header.signals if signal.is_annotations]
+    n_block = max(BLOCK_VALUES // record_values, 1)
+    for first in range(0, n_records, n_block):
+        n_read = min(n_block, n_records - first)
+        raw = file.read(n_read * record_values * header.value_bytes)
+        records = pcm.decode(raw, f"i{header.value_bytes}").reshape(n_read, record_values)
+        block = samples[first * n_each : (first + n_read) * n_each]
+        for at, signal in enumerate(wanted):
+            block[:, at] = records[:, signal.place].ravel()
+        block += offsets
+        block *= gains
+        cells = np.frombuffer(raw, np.uint8).reshape(n_read, record_values, -1)
+        for place in notes:
+            for number, text in enumerate(cells[:, place], first):
+                for mark in _annotations(text.tobytes()):
+                    if mark.name:
+                        marks.append(mark)
+                    elif math.isnan(starts_s[number]):
+                        starts_s[number] = mark.onset_s
+        check_label_count(len(marks))
+    return _Records(samples, starts_s, marks)
 
 
 def _read_header(file: BinaryIO) -> _Header:
@@ -195,14 +211,9 @@ def _choose(signals: list[_Signal], options: ReadOptions) -> tuple[list[_Signal]
     chosen, left_out = columns.choose_channels(names, roles, options)
     named = [at for at in chosen if roles[at] == "emg"]
     n_values = max(signals[at].n_values for at in named or chosen)
-    others = [names[at] for at in chosen if signals[at].n_values != n_values]
-    if others and options.columns:
-        raise DriverError(
-            f"--columns mixes rates: {columns.listed(others)} differ from the rest. "
-            "Choose signals of one rate"
-        )
-    left_out += [LeftOut(name, "another rate") for name in others]
-    return [signals[at] for at in chosen if signals[at].n_values == n_values], left_out
+    others = [at for at in chosen if signals[at].n_values != n_values]
+    chosen, left_out = columns.without_other_rates(chosen, left_out, others, names, options)
+    return [signals[at] for at in chosen], left_out
 
 
 def _trigger(header: _Header, channels: list[_Signal], options: ReadOptions) -> _Signal | None:

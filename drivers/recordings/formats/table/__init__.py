@@ -1,0 +1,1 @@
+"""Delimited text: one tolerant reader, which knows a few header conventions."""

@@ -1,0 +1,55 @@
+"""What one cell of a table holds."""
+
+import math
+import re
+from typing import Literal
+
+Kind = Literal["number", "clock", "text", "empty"]
+
+# The date is passed over, so the order of day and month does not matter.
+CLOCK = (
+    r"(?:\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4},?[ T_]\s?)?"
+    r"(?:(\d{1,2}):)?(\d{1,2}):(\d\d?)(?:[.,:](\d{1,9}))?(?:\s?([AaPp])[Mm])?"
+    r"(?:Z| UTC|[+-]\d\d:?\d\d)?"
+)
+_CLOCK = re.compile(rf"\[?{CLOCK}\]?", re.ASCII)
+_NO_VALUE = {"", "-", "na", "n/a", "#n/a", "nan", "none", "null", "ovf", "inf", "-inf"}
+_SPELLING = str.maketrans({"−": "-", ",": "."} | dict.fromkeys("'’\u00a0\u202f"))
+_SPACED_THOUSANDS = re.compile(r"[-+]?\d{1,3}( \d{3})+(\.\d+)?")
+_WITH_UNIT = re.compile(r"([-+]?[\d.]{1,30}) ?(?:[muµμ]?[Vs]|%)")
+
+
+def number(cell: str, grouping: str = "") -> float:
+    """NaN if it holds no value; ValueError if text. ``grouping`` parts the thousands."""
+    if grouping:
+        cell = cell.replace(grouping, "")
+    try:
+        return float(cell)
+    except ValueError:
+        cell = cell.strip().translate(_SPELLING)
+    if cell.casefold() in _NO_VALUE:
+        return math.nan
+    if _SPACED_THOUSANDS.fullmatch(cell):
+        return float(cell.replace(" ", ""))
+    return float(found[1] if (found := _WITH_UNIT.fullmatch(cell)) else cell)
+
+
+def clock_s(cell: str) -> float:
+    """Seconds since midnight; NaN if the cell is no time of day."""
+    found = _CLOCK.fullmatch(cell.strip())
+    if found is None:
+        return math.nan
+    hours, minutes, seconds, fraction, half = found.groups()
+    if hours is None and fraction is None:  # 12:30 has no seconds
+        return 3600.0 * int(minutes) + 60 * int(seconds)
+    hour = int(hours or 0)
+    if half:
+        hour = hour % 12 + 12 * (half in "Pp")
+    return 3600.0 * hour + 60 * int(minutes) + float(f"{seconds}.{fraction or 0}")
+
+
+def kind_of(cell: str, grouping: str = "") -> Kind:
+    try:
+        return "number" if math.isfinite(number(cell, grouping)) else "empty"
+    except ValueError:
+        return "text" if math.isnan(clock_s(cell)) else "clock"
