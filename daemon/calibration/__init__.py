@@ -1,0 +1,1 @@
+"""Guided calibration: one engine, counted in samples, behind the terminal and the page."""

@@ -1,0 +1,87 @@
+"""Trains on what a calibration recorded, and judges whether the model is fit to move a motor."""
+
+import multiprocessing
+import os
+import signal
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from pathlib import Path
+from typing import NamedTuple
+
+import msgspec
+
+from emgd.daemon.cli.reading import read_signals
+from emgd.daemon.cli.recipe_options import RecipeOptions
+from emgd.drivers.recordings.options import ReadOptions
+from emgd.models.errors import ModelError
+from emgd.models.evaluation.held_out import HeldOut, check_held_out, check_model
+from emgd.models.model import Model
+from emgd.models.model_file import save_model
+from emgd.models.training import adapt, train
+
+LEAST_OVERALL_PERCENT = 80.0
+LEAST_GESTURE_PERCENT = 60.0
+_NICENESS = 10
+
+
+class Job(NamedTuple):
+    recordings: tuple[Path, ...]
+    options: RecipeOptions
+    present: Model | None
+    """The model to adapt; None trains a new one."""
+
+
+class Outcome(msgspec.Struct, frozen=True):
+    """A trained model, saved beside its recording but not yet in use."""
+
+    model: str
+    recordings: tuple[str, ...]
+    held_out: HeldOut
+    method: str
+    """How the scores were got."""
+    headline: str
+    weak: tuple[str, ...]
+    """Gestures that scored too low."""
+    is_good: bool
+
+
+def fit(job: Job) -> Outcome:
+    signals = read_signals(job.recordings, ReadOptions())
+    if job.present:
+        model = adapt(job.present, signals)
+        held_out = check_model(model, signals)
+        method = "Scored on the repetitions that it was adapted on; none is left to hold out."
+    else:
+        recipe, channels, kind, mains_hz = job.options
+        model = train(signals, recipe, channels=channels, kind=kind, mains_hz=mains_hz)
+        held_out = check_held_out(signals, recipe, model.frontend)
+        method = "Each repetition was scored by a model that had not seen it."
+    path = job.recordings[-1].with_suffix(".emgd")
+    save_model(model, path)
+    recordings = tuple(map(str, job.recordings))
+    return Outcome(str(path), recordings, held_out, method, *judge(held_out))
+
+
+def judge(held_out: HeldOut) -> tuple[str, tuple[str, ...], bool]:
+    """The headline, the weak gestures, and whether the model may go into use unasked."""
+    confusion = held_out.confusion
+    if confusion is None:
+        return f"The model could not be checked: {held_out.reason}", (), False
+    weak = tuple(name for name, score in held_out.accuracy.items() if score < LEAST_GESTURE_PERCENT)
+    is_good = not weak and confusion.accuracy >= LEAST_OVERALL_PERCENT
+    n_right = sum(row[index] for index, row in enumerate(confusion.counts))
+    verdict = "Calibrated" if is_good else "Not good enough"
+    return f"{verdict}: {n_right} of {confusion.total} repetitions recognized", weak, is_good
+
+
+def fit_apart(job: Job) -> Outcome:
+    """``fit`` in a process of low priority, so that it holds up neither a page nor the daemon."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _step_back) as pool:
+        try:
+            return pool.submit(fit, job).result()
+        except BrokenExecutor as error:
+            raise ModelError("training was cut short, perhaps for want of memory") from error
+
+
+def _step_back() -> None:
+    os.nice(_NICENESS)
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C ends it with no traceback
