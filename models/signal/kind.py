@@ -20,7 +20,7 @@ def detect_kind(signals: Sequence[LabelledSignal]) -> SignalKind:
     """In raw EMG effort moves the spread; in an envelope it raises the mean.
 
     Drift also moves the mean of a raw signal. So unless the mean moves far more than the spread,
-    it must also rise with the labelled gestures.
+    it must also be positive and rise with the labelled gestures.
     """
     rate_hz = signals[0].rate_hz
     if rate_hz < _SLOWEST_RAW_HZ:
@@ -44,7 +44,7 @@ def detect_kind(signals: Sequence[LabelledSignal]) -> SignalKind:
         for series in (mean, spread)
     )
     covariance = (is_gesture - is_gesture.mean()) @ mean / len(mean)
-    rises = covariance > 0.25 * is_gesture.std() * mean.std(axis=0)
+    rises = (covariance > 0.25 * is_gesture.std() * mean.std(axis=0)) & (mean.min(axis=0) >= 0)
     is_envelope = (mean_change > np.where(rises, 2, 50) * spread_change)[mean_change > 0]
     return "envelope" if 2 * is_envelope.sum() > len(is_envelope) else "raw"
 
