@@ -3,7 +3,7 @@
 from msgspec.structs import replace
 
 from emgd.drivers.errors import DriverError
-from emgd.drivers.profiles.links import MAX_BAUD, MIN_BAUD
+from emgd.drivers.profiles.links import check_baud
 from emgd.drivers.profiles.profile import Profile
 from emgd.drivers.source import Source
 
@@ -24,10 +24,7 @@ def open_source(
     """
     if rate_hz is not None:
         profile = profile.at_rate(rate_hz)
-    if baud is not None and not MIN_BAUD <= baud <= MAX_BAUD:
-        raise DriverError(
-            f"--baud must be from {MIN_BAUD} to {MAX_BAUD}, such as 115200, not {baud}"
-        )
+    check_baud(baud)
     if profile.serial and (port or not profile.ble):
         from emgd.drivers.transports.serial_source import SerialSource
 
@@ -43,7 +40,7 @@ def open_source(
     if port or baud:
         raise DriverError(
             f"--device {profile.name} is read over {'BLE' if profile.ble else 'LSL'} here, so "
-            f"{'--port' if port else '--baud'} does not apply. Leave it out; --address picks a device"
+            f"{'--port' if port else '--baud'} does not apply. Leave it out"
         )
     if profile.ble:
         from emgd.drivers.transports.ble_source import BleSource
@@ -52,3 +49,16 @@ def open_source(
     from emgd.drivers.transports.lsl_source import LslSource
 
     return LslSource(profile, address, network)
+
+
+def option_words(
+    *,
+    port: str | None = None,
+    address: str | None = None,
+    rate_hz: float | None = None,
+    baud: int | None = None,
+) -> list[str]:
+    """The options of ``emgd run`` that stand for these arguments of ``open_source``."""
+    rate = rate_hz and f"{rate_hz:.10g}"
+    options = {"--port": port, "--address": address, "--baud": baud, "--rate": rate}
+    return [word for flag, value in options.items() if value for word in (flag, str(value))]

@@ -39,7 +39,7 @@ class Encoding:
     def unpack(
         self, data: bytes, at: int, n_packets: int, packet_bytes: int, n_groups: int
     ) -> NDArray[np.integer[Any]]:
-        """The counts (n_packets, n_groups, group_values) of packets whose first sample is ``at``."""
+        """The counts (n_packets, n_groups, group_values) of packets, from the sample ``at``."""
         shape, strides = (n_packets, n_groups, 1), (packet_bytes, self.group_bytes, 0)
         if self.group_bytes == 3:
             words: NDArray[Any] = np.ndarray(shape, self._word, data + b"\0", at, strides)

@@ -1,4 +1,4 @@
-"""Where everything lies in a packet: the ``[packet]`` table of a profile, and what follows from it."""
+"""Where everything lies in a packet, worked out from a profile's ``[packet]`` table."""
 
 import re
 from itertools import groupby

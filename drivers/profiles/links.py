@@ -6,11 +6,18 @@ from typing import Annotated
 from msgspec import Meta, Struct
 
 from emgd.drivers.decoders.layout import parse_hex
+from emgd.drivers.errors import DriverError
 
-MIN_BAUD, MAX_BAUD = 300, 20_000_000
-Baud = Annotated[int, Meta(ge=MIN_BAUD, le=MAX_BAUD)]
+_MIN_BAUD, _MAX_BAUD = 300, 20_000_000
+Baud = Annotated[int, Meta(ge=_MIN_BAUD, le=_MAX_BAUD)]
 
 _UUID = re.compile(r"[0-9a-f]{4}|[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}", re.IGNORECASE)
+
+
+def check_baud(baud: int | None) -> None:
+    """Refuse a value of ``--baud`` that no port has."""
+    if baud is not None and not _MIN_BAUD <= baud <= _MAX_BAUD:
+        raise DriverError(f"--baud must be from {_MIN_BAUD} to {_MAX_BAUD}, not {baud}")
 
 
 class Command(Struct, frozen=True, forbid_unknown_fields=True):

@@ -42,3 +42,8 @@ def load_profile(name_or_path: str | Path) -> Profile:
     path = profile_path(name_or_path)
     profile = read_toml(path, Profile)
     return replace(profile, name=profile.name or path.stem)
+
+
+def builtin_profiles() -> list[Profile]:
+    """All of them, by name."""
+    return [load_profile(name) for name in builtin_names()]

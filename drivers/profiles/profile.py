@@ -11,10 +11,18 @@ from emgd.drivers.errors import DriverError
 from emgd.drivers.profiles.links import BleLink, LslLink, SerialLink
 from emgd.drivers.source import SignalInfo
 
-MIN_RATE_HZ, MAX_RATE_HZ = 1, 200_000
+_MIN_RATE_HZ, _MAX_RATE_HZ = 1, 200_000
 _Channels = Annotated[int, Meta(ge=1, le=MAX_CHANNELS)]
-_Rate = Annotated[float, Meta(ge=MIN_RATE_HZ, le=MAX_RATE_HZ)]
+_Rate = Annotated[float, Meta(ge=_MIN_RATE_HZ, le=_MAX_RATE_HZ)]
 _FEWEST_SYNC_BITS = 2
+
+
+def check_rate(rate_hz: float) -> None:
+    """Refuse a value of ``--rate`` that no EMG device has."""
+    if not _MIN_RATE_HZ <= rate_hz <= _MAX_RATE_HZ:
+        raise DriverError(
+            f"--rate must be from {_MIN_RATE_HZ} to {_MAX_RATE_HZ} Hz, not {rate_hz:g}"
+        )
 
 
 class Variant(Struct, frozen=True, forbid_unknown_fields=True):
@@ -90,10 +98,7 @@ class Profile(Struct, frozen=True, forbid_unknown_fields=True):
 
     def at_rate(self, rate_hz: float) -> Self:
         """This profile, for a device that really samples at ``rate_hz``."""
-        if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
-            raise DriverError(
-                f"--rate must be from {MIN_RATE_HZ} to {MAX_RATE_HZ} samples a second, not {rate_hz:g}"
-            )
+        check_rate(rate_hz)
         variants = tuple(replace(variant, rate_hz=None) for variant in self.variants)
         return replace(self, rate_hz=rate_hz, variants=variants)
 

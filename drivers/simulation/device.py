@@ -7,11 +7,14 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any, Self
 
+import numpy as np
+
 from emgd.drivers.decoders.decoder import Floats
 from emgd.drivers.errors import DriverError
-from emgd.drivers.profiles.profile import Profile
+from emgd.drivers.open import option_words
+from emgd.drivers.profiles.profile import Profile, check_rate
 
-_SHORTEST_TICK_S = 0.002
+_SHORTEST_TICK_S, _LONGEST_TICK_S = 0.002, 1.0
 
 
 class SimulatedDevice(ABC):
@@ -21,7 +24,9 @@ class SimulatedDevice(ABC):
     """
 
     def __init__(self, profile: Profile, n_channels: int | None, rate_hz: float | None) -> None:
-        self.profile = choose_variant(profile, n_channels)
+        if rate_hz is not None:
+            check_rate(rate_hz)
+        self.profile = _choose_variant(profile, n_channels)
         self.n_channels = self.profile.channels or n_channels or 1
         self.rate_hz = rate_hz or self.profile.rate_hz or 1000.0
         self.is_silent = False
@@ -51,8 +56,12 @@ class SimulatedDevice(ABC):
     @property
     def run_options(self) -> list[str]:
         """The options, beside ``--device``, with which ``emgd run`` reaches it."""
-        options = self.source_options.items()
-        return [word for key, value in options for word in _option(key, value)]
+        return option_words(**self.source_options)
+
+    @property
+    @abstractmethod
+    def location(self) -> str:
+        """Its port, the address of its bus, or the name of its stream."""
 
     def wait_for_reader(self, timeout_s: float | None = None) -> bool:
         """Wait until a reader is ready for samples and has sent any start commands."""
@@ -63,19 +72,28 @@ class SimulatedDevice(ABC):
         """Send (n_samples, n_channels), in the profile's unit, at once."""
 
     def play(
-        self, samples: Floats | Callable[[int], Floats], stopping: threading.Event | None = None
+        self,
+        samples: Floats | Callable[[int], Floats],
+        stopping: threading.Event | None = None,
+        loop: bool = False,
     ) -> None:
         """Send in real time: an array, or what a function gives when asked for the next n samples.
 
-        Returns when they run out, or when ``stopping`` is set.
+        Returns when they run out, which with ``loop`` an array never does, or on ``stopping``.
         """
         stopping = stopping or threading.Event()
         step = self._n_frames_a_send
         step *= max(1, round(_SHORTEST_TICK_S * self.rate_hz / step))
         began_s, n_sent = time.monotonic(), 0
         while not stopping.wait(began_s + (n_sent + step) / self.rate_hz - time.monotonic()):
-            n_due = max(1, int((time.monotonic() - began_s) * self.rate_hz - n_sent) // step) * step
-            chunk = samples(n_due) if callable(samples) else samples[n_sent : n_sent + n_due]
+            late_s = min(time.monotonic() - began_s - n_sent / self.rate_hz, _LONGEST_TICK_S)
+            n_due = max(1, int(late_s * self.rate_hz) // step) * step
+            if callable(samples):
+                chunk = samples(n_due)
+            elif loop:
+                chunk = samples[np.arange(n_sent, n_sent + n_due) % len(samples)]
+            else:
+                chunk = samples[n_sent : n_sent + n_due]
             if len(chunk) == 0:
                 return
             self.send(chunk)
@@ -94,7 +112,7 @@ class SimulatedDevice(ABC):
         """Appear, and put on ``_cleanup`` all that has to be undone."""
 
 
-def choose_variant(profile: Profile, n_channels: int | None) -> Profile:
+def _choose_variant(profile: Profile, n_channels: int | None) -> Profile:
     """Of the profile's boards that have ``n_channels``, the first."""
     candidates = profile.candidates()
     for candidate in candidates:
@@ -104,7 +122,3 @@ def choose_variant(profile: Profile, n_channels: int | None) -> Profile:
     raise DriverError(
         f"{profile.name} sends {counts} channels, not {n_channels}. --device text takes any number"
     )
-
-
-def _option(key: str, value: object) -> tuple[str, str]:
-    return ("--rate", f"{value:.10g}") if key == "rate_hz" else (f"--{key}", str(value))

@@ -57,6 +57,11 @@ class SimulatedSerialDevice(ByteDevice):
         baud = {} if self._baud in (None, *self._link.bauds) else {"baud": self._baud}
         return {"port": self.port, **baud, **super().source_options}
 
+    @property
+    def location(self) -> str:
+        """Its port."""
+        return self.port
+
     def send_raw(self, data: bytes) -> None:
         """Send any bytes."""
         if self._listening.is_set():

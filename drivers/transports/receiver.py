@@ -8,8 +8,10 @@ from emgd.drivers.decoders.text import TextDecoder
 from emgd.drivers.profiles.profile import Profile
 from emgd.drivers.source import LinkCounters, Sink
 
-QUIET_S = 1.0
-"""With no sample for this long, the next ones do not join up with the last."""
+READ_PERIOD_S = 0.004
+"""Reads are at least this far apart: waking up costs more than decoding a few more frames."""
+_QUIET_S = 1.0
+"""After no byte for this long, the next do not finish a frame that was begun."""
 
 
 def make_decoder(profile: Profile, counters: LinkCounters, whole: bool = False) -> Decoder:
@@ -45,7 +47,7 @@ class Receiver:
 
     def take(self, data: bytes, now_s: float) -> None:
         """Pass on the samples that ``data`` completes."""
-        if now_s - self._last_bytes_s > QUIET_S:
+        if now_s - self._last_bytes_s > _QUIET_S:
             self._decoder.interrupt()
         self._last_bytes_s = now_s
         blocks = self._decoder.feed(data, now_s) if self.has_delivered else self._race(data, now_s)
@@ -63,7 +65,7 @@ class Receiver:
     def give_up(self, now_s: float) -> bytes:
         """Note that a fault is being reported. Returns the latest bytes, if they still come."""
         self._is_connected = False
-        return self._undecoded if now_s - self._last_bytes_s < QUIET_S / 2 else b""
+        return self._undecoded if now_s - self._last_bytes_s < _QUIET_S / 2 else b""
 
     def _race(self, data: bytes, now_s: float) -> list[Block]:
         for profile, decoder in self._rivals:

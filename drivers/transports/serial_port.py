@@ -61,6 +61,14 @@ class SerialPort:
         except OSError as error:
             raise self._gone() from error
 
+    def set_baud(self, baud: int) -> None:
+        """Change the rate without reopening, which would reset the board, and drop old bytes."""
+        try:
+            self._port.baudrate = self.baud = baud
+            self._port.reset_input_buffer()
+        except (OSError, termios.error, ValueError) as error:
+            raise _explain(error, self.path, baud) from error
+
     def check_path(self) -> None:
         """Fail if the path has come to mean another port, or none."""
         with suppress(OSError):

@@ -9,14 +9,13 @@ from emgd.drivers.source import LinkCounters, Sink
 from emgd.drivers.transports.handshake import POLL_S, NoReplyError, start_device, stop_device
 from emgd.drivers.transports.link_error import LinkError
 from emgd.drivers.transports.port_names import PortName
-from emgd.drivers.transports.receiver import Receiver
+from emgd.drivers.transports.receiver import READ_PERIOD_S, Receiver
 from emgd.drivers.transports.serial_port import SerialPort
 
-READ_PERIOD_S = 0.004
-"""Reads are at least this far apart: waking up costs more than decoding a few more lines."""
 _BACKLOG_BYTES = 2048
 _RETRY_S = 0.25
-_TRY_S = 2.5  # opening resets an Uno, whose bootloader takes up to 2 s
+BOOT_S = 2.5
+"""How long a device may be silent. Opening resets an Uno, whose bootloader takes up to 2 s."""
 _FEWEST_TRIES, _MOST_TRIES = 2, 12
 
 
@@ -92,7 +91,7 @@ class SerialSource:
                     time.sleep(READ_PERIOD_S)
             else:
                 port.check_path()
-            if now_s - max(receiver.last_samples_s, began_s) > _TRY_S:
+            if now_s - max(receiver.last_samples_s, began_s) > BOOT_S:
                 return
 
     def _explain(self, port: SerialPort, undecoded: bytes) -> LinkError:

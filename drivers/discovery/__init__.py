@@ -1,0 +1,1 @@
+"""Finding devices, and finding out how to read them."""

@@ -1,0 +1,101 @@
+"""Reads a device for a moment, just as the daemon would, to see what it really sends."""
+
+import threading
+import time
+
+import numpy as np
+from msgspec import Struct
+
+from emgd.drivers.decoders.decoder import Floats
+from emgd.drivers.errors import DriverError
+from emgd.drivers.source import LinkFault, SignalInfo, Source
+
+_SETTLE_S = 0.25  # the first bytes may have waited in a USB bridge
+_MOST_FAULTS = 2  # the first start command may be lost on a board that is booting
+_SAME_RATE = 0.02
+
+
+class Measurement(Struct):
+    """``lowest`` and ``highest`` hold a value for each channel."""
+
+    n_channels: int
+    measured_rate_hz: float
+    nominal_rate_hz: float | None
+    unit: str
+    lowest: list[float]
+    highest: list[float]
+    lost_samples: int
+    junk_bytes: int
+
+    @property
+    def rate_option_hz(self) -> float | None:
+        """What to give as ``--rate``; None if the nominal rate is true."""
+        measured_hz, nominal_hz = self.measured_rate_hz, self.nominal_rate_hz
+        if nominal_hz and abs(measured_hz / nominal_hz - 1) < _SAME_RATE:
+            return None
+        round_hz = float(f"{measured_hz:.2g}")
+        return round_hz if abs(measured_hz / round_hz - 1) < 0.005 else float(f"{measured_hz:.3g}")
+
+
+def measure(source: Source, duration_s: float) -> Measurement:
+    """Run ``source`` until it has given ``duration_s`` of samples. A lasting fault is raised."""
+    meter = _Meter(source, duration_s)
+    # On a thread of its own, so that Ctrl-C finds the source where it can stop the device.
+    thread = threading.Thread(target=source.run, args=[meter])
+    thread.start()
+    try:
+        thread.join()
+    finally:
+        source.stop()
+        thread.join()
+    if not meter.is_done:
+        raise DriverError(meter.fault)
+    rate_hz = np.polyfit(*np.transpose(meter.arrivals), deg=1)[0]
+    info, counters = meter.info, source.counters
+    return Measurement(
+        info.n_channels,
+        round(float(rate_hz), 1),
+        info.rate_hz,
+        info.unit,
+        meter.lowest.tolist(),
+        meter.highest.tolist(),
+        counters.lost_samples,
+        counters.junk_bytes,
+    )
+
+
+class _Meter:
+    """A sink that notes when each sample came, and stops the source when it has seen enough."""
+
+    def __init__(self, source: Source, duration_s: float) -> None:
+        self.is_done = False
+        self.fault = f"{source.description} gave no samples"
+        self._source, self._duration_s = source, duration_s
+        self._n_faults = 0
+
+    def on_connect(self, info: SignalInfo) -> None:
+        if self.is_done:
+            return
+        self.info = info
+        self.arrivals: list[tuple[float, int]] = []
+        self.lowest = np.full(info.n_channels, np.inf)
+        self.highest = -self.lowest
+        self._began_s, self._n_samples = time.monotonic() + _SETTLE_S, 0
+
+    def on_samples(self, samples: Floats, n_lost: int) -> None:
+        if self.is_done:
+            return
+        self._n_samples += n_lost + len(samples)
+        self.lowest = np.minimum(self.lowest, samples.min(axis=0))
+        self.highest = np.maximum(self.highest, samples.max(axis=0))
+        if (time_s := time.monotonic() - self._began_s) > 0:
+            self.arrivals.append((time_s, self._n_samples))
+        if time_s > self._duration_s and len(self.arrivals) > 2:
+            self.is_done = True
+            self._source.stop()
+
+    def on_fault(self, reason: LinkFault, detail: str) -> None:
+        self.fault = detail
+        self._n_faults += 1
+        if self._n_faults >= _MOST_FAULTS + 2 * (reason in ("no-data", "no-frames")):
+            self._source.stop()

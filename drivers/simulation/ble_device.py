@@ -1,0 +1,135 @@
+"""A simulated BLE device, served as org.bluez so that the real bleak runs against it."""
+
+import asyncio
+import threading
+from collections.abc import Callable, Coroutine
+from typing import Any, Literal, TypeVar
+
+from dbus_fast.aio import MessageBus
+
+from emgd.drivers.errors import DriverError
+from emgd.drivers.profiles.profile import Profile
+from emgd.drivers.simulation.bluez import SimulatedBlueZ
+from emgd.drivers.simulation.byte_device import ByteDevice
+from emgd.drivers.simulation.private_bus import private_bus
+
+T = TypeVar("T")
+
+_BUS_VARIABLE = "DBUS_SYSTEM_BUS_ADDRESS"
+_NOTIFICATION_S = 0.02  # what a device with one frame to a packet gathers
+
+
+class SimulatedBleDevice(ByteDevice):
+    """A reader finds it by running with ``environment``, which points at its private bus."""
+
+    address = "C0:FF:EE:00:00:01"
+
+    def __init__(
+        self, profile: Profile, n_channels: int | None = None, rate_hz: float | None = None
+    ) -> None:
+        if not profile.ble:
+            raise DriverError(f"{profile.name} has no [ble] table")
+        self._link = profile.ble
+        super().__init__(profile, n_channels, rate_hz, b"\n" if self._link.stream else b"")
+        self.name = f"{self._link.name or profile.name}-simulated"
+        self.mtu = 247
+        """A notification holds three bytes fewer; a packet that is longer gets cut off."""
+        layout = self.profile.layout
+        if layout and layout.form.frames == 1:
+            n_gathered = min(round(_NOTIFICATION_S * self.rate_hz), (self.mtu - 3) // layout.size)
+            self._n_frames_a_send = max(1, n_gathered)
+        self.mtu = max(self.mtu, layout.size + 3 if layout else 0)
+
+    @property
+    def n_subscriptions(self) -> int:
+        """Over all its characteristics."""
+        return len(self._bluez.subscriptions)
+
+    @property
+    def location(self) -> str:
+        """The address of its bus."""
+        return self.environment[_BUS_VARIABLE]
+
+    def send_raw(self, data: bytes) -> None:
+        """Send any bytes, as one notification."""
+        self._notify([data])
+
+    def drop_link(self) -> None:
+        """Lose the connection, but go on advertising."""
+        self._call(self._bluez.drop_link)
+
+    def unplug(self) -> None:
+        """Go out of range."""
+        self._bluez.is_in_range = False
+        self.drop_link()
+
+    def plug_in(self) -> None:
+        """Come back in range."""
+        self._bluez.is_in_range = True
+
+    def set_powered(self, is_powered: bool) -> None:
+        """Turn the computer's Bluetooth on or off."""
+        self._call(lambda: self._bluez.set_powered(is_powered))
+
+    def fail_connects(self, how: Literal["refuse", "hang"] | None) -> None:
+        """Have attempts to connect fail from now on, or with None succeed again."""
+        self._bluez.connect_fault = how
+
+    def _open(self) -> None:
+        self.environment = {_BUS_VARIABLE: self._cleanup.enter_context(private_bus())}
+        self._loop = asyncio.new_event_loop()
+        thread = threading.Thread(target=self._loop.run_forever, daemon=True)
+        thread.start()
+        self._cleanup.callback(self._loop.close)
+        self._cleanup.callback(thread.join)
+        self._cleanup.callback(self._loop.call_soon_threadsafe, self._loop.stop)
+        bus = self._await(self._serve())
+        self._cleanup.callback(lambda: self._await(self._leave(bus)))
+
+    async def _serve(self) -> MessageBus:
+        bus = await MessageBus(self.location).connect()
+        self._bluez = SimulatedBlueZ(
+            bus, self._link, self.address, self.name, self._on_write, self._on_subscribed
+        )
+        await bus.request_name("org.bluez")
+        return bus
+
+    async def _leave(self, bus: MessageBus) -> None:
+        self._bluez.set_powered(False)
+        bus.disconnect()
+        await bus.wait_for_disconnect()
+
+    def _on_write(self, data: bytes) -> None:
+        if not self.is_silent:
+            self._obey(data, self._link.start, self._link.stop)
+
+    def _on_subscribed(self, is_subscribed: bool) -> None:
+        if not is_subscribed:
+            self._listening.clear()
+        elif not self._link.start:
+            if self._link.stream and not self.profile.packet:
+                # The reader drops its first line, which may be cut.
+                self._greeting = self._loop.create_task(self._bluez.notify([b"\n"]))
+            self._begin_streaming()
+
+    def _send_packets(self, packets: list[bytes]) -> None:
+        room, n_gathered = self.mtu - 3, self._n_frames_a_send // self._encoder.n_frames
+        if self._link.stream:
+            data = b"".join(packets)
+            self._notify([data[at : at + room] for at in range(0, len(data), room)])
+        else:
+            firsts = range(0, len(packets), n_gathered)
+            self._notify([b"".join(packets[at : at + n_gathered])[:room] for at in firsts])
+
+    def _notify(self, notifications: list[bytes]) -> None:
+        if self._listening.is_set() and not self.is_silent:
+            self._await(self._bluez.notify(notifications))
+
+    def _call(self, function: Callable[[], None]) -> None:
+        async def call() -> None:
+            function()
+
+        self._await(call())
+
+    def _await(self, coroutine: Coroutine[Any, Any, T]) -> T:
+        return asyncio.run_coroutine_threadsafe(coroutine, self._loop).result()

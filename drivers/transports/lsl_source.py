@@ -1,0 +1,141 @@
+"""A signal stream that another program publishes."""
+
+import threading
+import time
+from typing import Any
+
+import numpy as np
+
+from emgd.drivers.decoders.decoder import Floats
+from emgd.drivers.profiles.links import LslLink
+from emgd.drivers.profiles.profile import Profile
+from emgd.drivers.source import LinkCounters, SignalInfo, Sink
+from emgd.drivers.transports.link_error import LinkError
+from emgd.drivers.transports.lsl_library import load_lsl
+from emgd.drivers.transports.receiver import READ_PERIOD_S
+
+_POLL_S = 0.2
+_OPEN_S = 0.4
+_SEARCH_S = 1.5
+_SILENT_S = 3.0
+_BUFFER_S = 10
+_MAX_CHUNK = 1024
+_LARGEST_VALUE = float(np.finfo(np.float32).max)
+
+
+def is_own(stream: Any) -> bool:
+    """Whether an emgd publishes this stream."""
+    return bool(stream.source_id().startswith("emgd-"))
+
+
+class LslSource:
+    """Reads the stream of a given name, or else the only one of the profile's type."""
+
+    def __init__(self, profile: Profile, name: str | None = None, network: bool = False) -> None:
+        link = profile.lsl or LslLink()
+        self._name, self._type, self._rate_hz = name or link.name, link.type, profile.rate_hz
+        self.description = f"LSL stream {self._name or f'of type {self._type}'}"
+        self.expected: SignalInfo | None = None
+        self.counters = LinkCounters()
+        self._lsl = load_lsl(network)
+        self._stopping = threading.Event()
+
+    def run(self, sink: Sink) -> None:
+        """Feed ``sink`` until ``stop``."""
+        while not self._stopping.is_set():
+            try:
+                if stream := self._find(sink):
+                    self._read(stream, sink)
+            except LinkError as error:
+                sink.on_fault(error.reason, str(error))
+                self._stopping.wait(_POLL_S)
+
+    def stop(self) -> None:
+        """Make ``run`` return within half a second. Safe from any thread."""
+        self._stopping.set()
+
+    def _find(self, sink: Sink) -> Any:
+        """The stream, once there is exactly one; None if stopped first."""
+        resolver = self._lsl.ContinuousResolver(forget_after=2 * _SEARCH_S)
+        began_s = complained_s = time.monotonic()
+        while not self._stopping.wait(_POLL_S / 2):
+            streams = [stream for stream in resolver.results() if self._is_wanted(stream)]
+            now_s = time.monotonic()
+            # Without a name, a second stream must have had time to answer.
+            if len(streams) == 1 and (self._name or now_s > began_s + _SEARCH_S):
+                return streams[0]
+            if now_s > complained_s + _SEARCH_S:
+                complained_s = now_s
+                sink.on_fault("no-device", self._explain(streams))
+        return None
+
+    def _is_wanted(self, stream: Any) -> bool:
+        if self._name:
+            return bool(stream.name() == self._name)
+        return stream.type().lower() == self._type.lower() and not is_own(stream)
+
+    def _explain(self, streams: list[Any]) -> str:
+        if streams:
+            names = ", ".join(sorted(repr(stream.name()) for stream in streams))
+            return f"several LSL streams fit: {names}. Give --address a name that only one has"
+        return (
+            f"there is no {self.description}. Start the amplifier's LSL app; `emgd devices` lists "
+            "the streams, and --address names one"
+        )
+
+    def _read(self, stream: Any, sink: Sink) -> None:
+        if stream.channel_format() == self._lsl.cf_string:
+            raise LinkError(
+                "no-frames", f"{self.description} carries text. Give --address a signal stream"
+            )
+        inlet = self._lsl.StreamInlet(stream, max_buflen=_BUFFER_S, recover=False)
+        try:
+            unit = inlet.info(_OPEN_S).desc().child("channels").first_child().child_value("unit")
+            rate_hz = self._rate_hz or stream.nominal_srate() or None
+            info = SignalInfo(stream.channel_count(), rate_hz, unit or "none")
+            if not self._stopping.is_set():
+                inlet.open_stream(_OPEN_S)
+                self._name = stream.name()  # never change to another device unasked
+                self._pump(inlet, info, sink)
+        except (self._lsl.util.LostError, self._lsl.util.TimeoutError) as error:
+            raise LinkError(
+                "no-device", f"{self.description} went away. Check the program that publishes it"
+            ) from error
+        finally:
+            inlet.close_stream()
+
+    def _pump(self, inlet: Any, info: SignalInfo, sink: Sink) -> None:
+        """Read until stopped. A frame that is not finite counts as lost."""
+        buffer = np.empty((_MAX_CHUNK, info.n_channels), inlet.np_dtype)
+        is_connected, n_lost, heard_s = False, 0, time.monotonic()
+        while not self._stopping.is_set():
+            samples = _pull(inlet, buffer)
+            is_finite = np.all(np.abs(samples) <= _LARGEST_VALUE, axis=1)
+            edges = np.flatnonzero(is_finite[1:] != is_finite[:-1]) + 1
+            for first, run in zip([0, *edges], np.split(samples, edges), strict=True):
+                if len(run) and is_finite[first]:
+                    if not is_connected:
+                        is_connected, n_lost = True, 0
+                        self.counters.connects += 1
+                        sink.on_connect(info)
+                    self.counters.lost_samples += n_lost
+                    sink.on_samples(run, n_lost)
+                    n_lost, heard_s = 0, time.monotonic()
+                else:
+                    n_lost += len(run)
+            if time.monotonic() > heard_s + _SILENT_S:
+                is_connected, heard_s = False, time.monotonic()
+                sink.on_fault(
+                    "no-data", f"{self.description} sends no numbers. Check its amplifier"
+                )
+            if 0 < len(samples) < _MAX_CHUNK:
+                time.sleep(READ_PERIOD_S)
+
+
+def _pull(inlet: Any, buffer: Any) -> Floats:
+    """The (n_samples, n_channels) that are waiting, as soon as there is one."""
+    first, _ = inlet.pull_sample(_POLL_S)
+    if first is None:
+        return np.empty((0, buffer.shape[1]))
+    _, stamps = inlet.pull_chunk(0.0, len(buffer), buffer)
+    return np.vstack([first, buffer[: len(stamps)]], dtype=np.float64)
