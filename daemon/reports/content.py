@@ -1,7 +1,15 @@
 """What reports are made of, whether they go to the terminal or to a page."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Sequence
+from importlib.metadata import version
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import msgspec
+
+from emgd.models.recipes.catalog import Recipe
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 NO_VALUE = "–"
 
@@ -14,7 +22,56 @@ class Table(NamedTuple):
     rows: Sequence[Sequence[str]]
     note: str = ""
     n_names: int = 1
+    marked_row: int | None = None
 
 
-def number(value: float | None, decimals: int = 1) -> str:
-    return NO_VALUE if value is None else f"{value:.{decimals}f}"
+class Headline(NamedTuple):
+    name: str
+    value: str
+    meaning: str
+
+
+class Picture(NamedTuple):
+    file_stem: str
+    title: str
+    caption: str
+    figure: "Figure"
+    is_wide: bool = False
+
+
+class Report(NamedTuple):
+    title: str
+    summary: str
+    tables: Sequence[Table]
+    data: dict[str, Any]
+    """The same results for programs."""
+    headlines: Sequence[Headline] = ()
+    conclusion: str = ""
+    pictures: Callable[[], Iterable[Picture]] = tuple
+    """Called only for a page, because drawing is slow."""
+
+
+def number(value: float | None, decimals: int = 1, unit: str = "") -> str:
+    return NO_VALUE if value is None else f"{value:.{decimals}f}{unit}"
+
+
+def counted(n: int, noun: str) -> str:
+    return f"{n} {noun}{'' if n == 1 else 's'}"
+
+
+def rounded(value: Any, decimals: int = 1) -> Any:
+    """A figure for JSON, or a dict of them."""
+    if isinstance(value, dict):
+        return {key: rounded(item, decimals) for key, item in value.items()}
+    return None if value is None else round(value, decimals)
+
+
+def provenance(recipe: Recipe, file_names: Iterable[str]) -> dict[str, Any]:
+    """What it takes to get a result again."""
+    settings = msgspec.to_builtins(recipe)
+    return {
+        "recipe": settings.pop("name"),
+        "settings": settings,
+        "files": list(dict.fromkeys(file_names)),
+        "version": version("emgd"),
+    }

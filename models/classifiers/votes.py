@@ -24,7 +24,7 @@ def weighted_knn_shares(distances: Floats, members: Floats, k: int) -> Floats:
     """A class scores its count among the k nearest, times their summed inverse distances."""
     nearest = _nearest(distances, k)
     near = np.take_along_axis(distances, nearest, axis=1)
-    # Relative to the nearest, so that an exact match weighs 1 and the others 0: the formula's limit.
+    # Relative to the nearest, so an exact match weighs 1 and the others 0: the formula's limit.
     closeness = np.divide(
         near.min(axis=1, keepdims=True), near, out=np.ones_like(near), where=near > 0
     )

@@ -66,7 +66,7 @@ def check_held_out(
                 model = recipe.fit(TrainingSet(fold.train, gestures, frontend))
             except ModelError as error:
                 return HeldOut(reason=f"half of the repetitions are too few to train on ({error})")
-            answers += _answers(model, fold.test, caution)
+            answers += replay_answers(model, fold.test, caution)
     except ModelError as error:
         return HeldOut(reason=str(error))
     return _judged(Confusion.of(answers, gestures))
@@ -77,10 +77,13 @@ def check_model(
 ) -> HeldOut:
     """The same outcome for a trained model, on recordings that it has not seen."""
     gestures = sorted({*model.gestures, *gesture_names(signals)})
-    return _judged(Confusion.of(_answers(model, map(Trial.whole, signals), caution), gestures))
+    return _judged(
+        Confusion.of(replay_answers(model, map(Trial.whole, signals), caution), gestures)
+    )
 
 
-def _answers(model: Model, trials: Iterable[Trial], caution: float) -> list[Answer]:
+def replay_answers(model: Model, trials: Iterable[Trial], caution: float) -> list[Answer]:
+    """For each repetition of the trials, the first gesture that the model starts in it."""
     return [
         answer
         for signal, span_s in trials

@@ -16,6 +16,8 @@ from emgd.models.repetitions import entity, gesture_labels
 
 SplitKind = Literal["repetition", "session", "subject"]
 
+USUAL_FOLDS = 5
+
 _OWN_REST_S = 3.0  # on either side of a repetition; longer rest is shared among the folds
 _SHORTEST_SHARE_S = 2.0
 _LEAD_IN_S = 2.0
@@ -48,6 +50,12 @@ class Fold:
     test: Sequence[Trial]
 
 
+class Session(NamedTuple):
+    name: str
+    wearer: str
+    signals: Sequence[LabelledSignal]
+
+
 class _Piece(NamedTuple):
     fold: int
     signal: LabelledSignal
@@ -57,28 +65,38 @@ class _Piece(NamedTuple):
 
 def given_split(train: Sequence[LabelledSignal], test: Sequence[LabelledSignal]) -> list[Fold]:
     """The one fold of recordings that the user has divided."""
-    _check([*train, *test])
+    check_distinct([*train, *test])
     gesture_names(test)
     return [Fold("test files", "", train, [Trial.whole(signal) for signal in test])]
 
 
-def split(signals: Sequence[LabelledSignal], kind: SplitKind, max_folds: int = 5) -> list[Fold]:
+def split(
+    signals: Sequence[LabelledSignal], kind: SplitKind, max_folds: int = USUAL_FOLDS
+) -> list[Fold]:
     """Folds that test every repetition once.
 
     ``repetition`` trains within each session of each wearer, in at most ``max_folds`` folds;
     ``session`` leaves out each session of each wearer; ``subject`` leaves out each wearer.
     """
-    _check(signals)
+    check_distinct(signals)
     if kind == "subject":
         return _leave_one_out(signals, "sub", "")
-    wearers = grouped(signals, "sub")
     if kind == "session":
+        wearers = _grouped(signals, "sub")
         return [fold for name, own in wearers.items() for fold in _leave_one_out(own, "ses", name)]
     return [
         fold
-        for wearer, own in wearers.items()
-        for session, together in grouped(own, "ses").items()
-        for fold in split_repetitions(together, max_folds, wearer, f"{wearer} {session}".strip())
+        for session in sessions(signals)
+        for fold in split_repetitions(session.signals, max_folds, session.wearer, session.name)
+    ]
+
+
+def sessions(signals: Sequence[LabelledSignal]) -> list[Session]:
+    """Recordings that belong together, by their names."""
+    return [
+        Session(f"{wearer} {session}".strip(), wearer, together)
+        for wearer, own in _grouped(signals, "sub").items()
+        for session, together in _grouped(own, "ses").items()
     ]
 
 
@@ -109,7 +127,7 @@ def split_repetitions(
     ]
 
 
-def grouped(
+def _grouped(
     signals: Sequence[LabelledSignal], key: Literal["sub", "ses"]
 ) -> dict[str, list[LabelledSignal]]:
     """Recordings by wearer or by session. Those whose names do not say are under ""."""
@@ -191,7 +209,7 @@ def _pieces(signal: LabelledSignal, sides: list[int], n_folds: int) -> list[_Pie
 def _leave_one_out(
     signals: Sequence[LabelledSignal], key: Literal["sub", "ses"], wearer: str
 ) -> list[Fold]:
-    groups = grouped(signals, key)
+    groups = _grouped(signals, key)
     kind = "subject" if key == "sub" else "session"
     if "" in groups:
         raise ModelError(
@@ -214,7 +232,7 @@ def _leave_one_out(
     ]
 
 
-def _check(signals: Sequence[LabelledSignal]) -> None:
+def check_distinct(signals: Sequence[LabelledSignal]) -> None:
     """Refuse recordings that do not go together, or of which one could be on both sides."""
     check_alike(signals)
     seen: dict[tuple[int, int], LabelledSignal] = {}

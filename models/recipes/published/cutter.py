@@ -35,7 +35,7 @@ class Cutter:
     def __init__(
         self, segmenter: SegmenterSettings, training: TrainingSet, sections: Floats
     ) -> None:
-        self._segmenter, self._training, self._sections = segmenter, training, sections
+        self._segmenter, self.training, self.sections = segmenter, training, sections
         self.recordings = list(self._filtered(training.signals))
 
     @cached_property
@@ -46,7 +46,7 @@ class Cutter:
     def training_cuts(self) -> list[Cut]:
         cuts = [cut for recording in self.recordings for cut in self._cut(recording)]
         found = {cut.gesture for cut in cuts}
-        for gesture in self._training.gestures:
+        for gesture in self.training.gestures:
             if gesture not in found:
                 raise ModelError(
                     f"no repetition of {gesture!r} is unbroken and long enough to learn from. "
@@ -59,7 +59,7 @@ class Cutter:
         return [cut for recording in self._filtered(signals) for cut in self._cut(recording)]
 
     def _filtered(self, signals: Sequence[LabelledSignal]) -> Iterator[Filtered]:
-        return (Filtered(one, self._training.filtered(one, self._sections)) for one in signals)
+        return (Filtered(one, self.training.filtered(one, self.sections)) for one in signals)
 
     def _cut(self, recording: Filtered) -> Iterator[Cut]:
         wearer, unbroken = entity(recording.signal, "sub"), recording.signal.unbroken_spans()
@@ -73,7 +73,7 @@ class Cutter:
 
     def _plans(self, recording: Filtered) -> Iterator[tuple[str, Span, int, int]]:
         """For each repetition: its gesture, its span, and its windows' length and step."""
-        segmenter, rate_hz = self._segmenter, self._training.frontend.rate_hz
+        segmenter, rate_hz = self._segmenter, self.training.frontend.rate_hz
         if isinstance(segmenter, Windows):
             n_window, rest_from = n_samples_in(segmenter.window_s, rate_hz), 0
             if n_window < _FEWEST_WINDOW_SAMPLES:

@@ -84,11 +84,15 @@ class PublishedRecipe(Part, frozen=True, kw_only=True):
         return Predictor(projection, self.classifier, arrays)
 
     def fit(self, training: TrainingSet) -> Model:
-        frontend, rate_hz = training.frontend, training.frontend.rate_hz
-        cutter, features = self.cutter(training), self.feature_set(frontend)
+        return self.fit_cuts(self.cutter(training))
+
+    def fit_cuts(self, cutter: Cutter) -> Model:
+        """The second half of ``fit``, for those who have more use for the cutter."""
+        training, frontend = cutter.training, cutter.training.frontend
+        rate_hz, features = frontend.rate_hz, self.feature_set(frontend)
         gate, cuts = cutter.gate, cutter.training_cuts
         predictor = self.fit_predictor(describe(cuts, features, training.gestures))
-        sections, settings = self.filters.sections(frontend), msgspec.to_builtins(self)
+        sections, settings = cutter.sections, msgspec.to_builtins(self)
         rule: SegmentRule | WindowRule
         if isinstance(self.segmenter, Windows):
             n_step = n_samples_in(self.segmenter.step_s, rate_hz)

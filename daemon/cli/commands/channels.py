@@ -1,0 +1,36 @@
+"""``emgd channels``"""
+
+from typing import Annotated
+
+import typer
+
+from emgd.daemon.cli.reading import read_signals, with_read_options
+from emgd.daemon.cli.recipe_options import RecipeOptions, recipe_option_group
+from emgd.daemon.cli.study_options import Files, StudyOptions, with_study_options
+from emgd.daemon.errors import UsageError
+from emgd.drivers.recordings.options import ReadOptions
+
+
+@with_read_options
+@recipe_option_group(default_recipe="thumb")
+@with_study_options
+def command(
+    files: Files,
+    tolerance: Annotated[
+        float, typer.Option(metavar="POINTS", help="The loss of accuracy that counts as none.")
+    ] = 1.0,
+    *,
+    study_options: StudyOptions,
+    recipe_options: RecipeOptions,
+    read_options: ReadOptions,
+) -> None:
+    """Find the electrodes that can go, and what it costs to do without them."""
+    from emgd.daemon.reports.channels import channels_report
+    from emgd.models.evaluation.channels import study_channels
+
+    if not 0 <= tolerance <= 100:
+        raise UsageError(f"--tolerance is {tolerance:g}. Give points of accuracy, from 0 to 100")
+    signals = read_signals(files, read_options)
+    with study_options.running(recipe_options) as setup:
+        study = study_channels(signals, recipe_options.recipe, setup, tolerance)
+    study_options.deliver(channels_report(study, signals))
