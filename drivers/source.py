@@ -40,8 +40,11 @@ class Sink(Protocol):
     def on_connect(self, info: SignalInfo) -> None:
         """Samples follow that do not join up with any earlier ones."""
 
-    def on_samples(self, samples: NDArray[np.float64], n_lost: int) -> None:
-        """Take finite (n_samples, n_channels) that just arrived, after ``n_lost`` missing ones."""
+    def on_samples(self, samples: NDArray[np.float64], n_lost: int) -> float | None:
+        """Take finite (n_samples, n_channels) that just arrived, after ``n_lost`` missing ones.
+
+        May return the seconds for which the source can pause without holding anything up.
+        """
 
     def on_fault(self, reason: LinkFault, detail: str) -> None:
         """The link is down or useless; ``detail`` names cause and cure. Repeats on each retry."""

@@ -43,7 +43,7 @@ class Encoding:
         shape, strides = (n_packets, n_groups, 1), (packet_bytes, self.group_bytes, 0)
         if self.group_bytes == 3:
             words: NDArray[Any] = np.ndarray(shape, self._word, data + b"\0", at, strides)
-            return (words << self._lifts) >> (32 - self.bits)
+            return np.asarray((words << self._lifts) >> (32 - self.bits))
         words = np.ndarray(shape, self._word, data, at, strides)
         return (words >> 1 & 0x3F80) | (words & 0x7F) if self.is_split else words
 

@@ -50,7 +50,8 @@ def measure(source: Source, duration_s: float) -> Measurement:
         thread.join()
     if not meter.is_done:
         raise DriverError(meter.fault)
-    rate_hz = np.polyfit(*np.transpose(meter.arrivals), deg=1)[0]
+    times_s, counts = np.transpose(meter.arrivals)
+    rate_hz = np.polyfit(times_s, counts, 1)[0]
     info, counters = meter.info, source.counters
     return Measurement(
         info.n_channels,

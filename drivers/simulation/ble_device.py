@@ -97,7 +97,7 @@ class SimulatedBleDevice(ByteDevice):
     async def _leave(self, bus: MessageBus) -> None:
         self._bluez.set_powered(False)
         bus.disconnect()
-        await bus.wait_for_disconnect()
+        await bus.wait_for_disconnect()  # type: ignore[no-untyped-call]
 
     def _on_write(self, data: bytes) -> None:
         if not self.is_silent:

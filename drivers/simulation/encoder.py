@@ -52,7 +52,7 @@ class PacketEncoder:
             words = first << 12 | second if encoding.byte_order == "big" else second << 12 | first
         shifts = 8 * np.arange(encoding.group_bytes)
         shifts = shifts[::-1] if encoding.byte_order == "big" else shifts
-        return (words.reshape(-1, 1) >> shifts).astype(np.uint8)
+        return np.asarray(words.reshape(-1, 1) >> shifts, np.uint8)
 
     def _wrap(self, body: NDArray[np.uint8]) -> bytes:
         layout, packet = self._layout, bytearray(self._layout.template)

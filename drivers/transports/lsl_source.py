@@ -109,7 +109,7 @@ class LslSource:
         buffer = np.empty((_MAX_CHUNK, info.n_channels), inlet.np_dtype)
         is_connected, n_lost, heard_s = False, 0, time.monotonic()
         while not self._stopping.is_set():
-            samples = _pull(inlet, buffer)
+            samples, pause_s = _pull(inlet, buffer), None
             is_finite = np.all(np.abs(samples) <= _LARGEST_VALUE, axis=1)
             edges = np.flatnonzero(is_finite[1:] != is_finite[:-1]) + 1
             for first, run in zip([0, *edges], np.split(samples, edges), strict=True):
@@ -119,7 +119,7 @@ class LslSource:
                         self.counters.connects += 1
                         sink.on_connect(info)
                     self.counters.lost_samples += n_lost
-                    sink.on_samples(run, n_lost)
+                    pause_s = sink.on_samples(run, n_lost)
                     n_lost, heard_s = 0, time.monotonic()
                 else:
                     n_lost += len(run)
@@ -129,7 +129,7 @@ class LslSource:
                     "no-data", f"{self.description} sends no numbers. Check its amplifier"
                 )
             if 0 < len(samples) < _MAX_CHUNK:
-                time.sleep(READ_PERIOD_S)
+                time.sleep(READ_PERIOD_S if pause_s is None else pause_s)
 
 
 def _pull(inlet: Any, buffer: Any) -> Floats:

@@ -9,7 +9,7 @@ from emgd.drivers.profiles.profile import Profile
 from emgd.drivers.source import LinkCounters, Sink
 
 READ_PERIOD_S = 0.004
-"""Reads are at least this far apart: waking up costs more than decoding a few more frames."""
+"""The pause between reads, unless the sink gives one: waking up costs more than decoding."""
 _QUIET_S = 1.0
 """After no byte for this long, the next do not finish a frame that was begun."""
 
@@ -45,22 +45,23 @@ class Receiver:
         self._undecoded = b""
         self._last_bytes_s = now_s
 
-    def take(self, data: bytes, now_s: float) -> None:
-        """Pass on the samples that ``data`` completes."""
+    def take(self, data: bytes, now_s: float) -> float:
+        """Pass on the samples that ``data`` completes. Returns how long reading may pause."""
         if now_s - self._last_bytes_s > _QUIET_S:
             self._decoder.interrupt()
         self._last_bytes_s = now_s
         blocks = self._decoder.feed(data, now_s) if self.has_delivered else self._race(data, now_s)
         if not blocks:
             self._undecoded = data
-            return
+            return READ_PERIOD_S
         self.last_samples_s, self._undecoded = now_s, b""
         for samples, n_lost, is_restart in blocks:
             if is_restart or not self._is_connected:
                 self._is_connected, n_lost = True, 0
                 self._counters.connects += 1
                 self._sink.on_connect(self._profile.signal_info(samples.shape[1]))
-            self._sink.on_samples(samples, n_lost)
+            pause_s = self._sink.on_samples(samples, n_lost)
+        return READ_PERIOD_S if pause_s is None else pause_s
 
     def give_up(self, now_s: float) -> bytes:
         """Note that a fault is being reported. Returns the latest bytes, if they still come."""

@@ -9,10 +9,11 @@ from emgd.drivers.source import LinkCounters, Sink
 from emgd.drivers.transports.handshake import POLL_S, NoReplyError, start_device, stop_device
 from emgd.drivers.transports.link_error import LinkError
 from emgd.drivers.transports.port_names import PortName
-from emgd.drivers.transports.receiver import READ_PERIOD_S, Receiver
+from emgd.drivers.transports.receiver import Receiver
 from emgd.drivers.transports.serial_port import SerialPort
 
-_BACKLOG_BYTES = 2048
+_BACKLOG_BYTES = 3500
+"""Nearly the terminal's whole buffer. When that fills, a USB bridge begins to drop bytes."""
 _RETRY_S = 0.25
 BOOT_S = 2.5
 """How long a device may be silent. Opening resets an Uno, whose bootloader takes up to 2 s."""
@@ -81,14 +82,15 @@ class SerialSource:
 
     def _receive(self, port: SerialPort, receiver: Receiver) -> None:
         """Read until no sample has come for a while."""
-        began_s = time.monotonic()
+        began_s = read_s = time.monotonic()
         while not self._stopping.is_set():
             data = port.read(POLL_S)
             now_s = time.monotonic()
             if data:
-                receiver.take(data, now_s)
-                if len(data) < _BACKLOG_BYTES:
-                    time.sleep(READ_PERIOD_S)
+                pause_s = receiver.take(data, now_s)
+                if pause_s and len(data) < _BACKLOG_BYTES:
+                    time.sleep(min(pause_s, (now_s - read_s) * _BACKLOG_BYTES / len(data)))
+                read_s = now_s
             else:
                 port.check_path()
             if now_s - max(receiver.last_samples_s, began_s) > BOOT_S:
