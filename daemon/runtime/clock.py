@@ -32,7 +32,9 @@ class SampleClock:
     def __init__(self, rate_hz: float, after_s: float = -math.inf) -> None:
         self.newest_s = after_s
         """The stamp of the newest sample."""
-        self.spacing_s = self._period_s = self._step_s = 1 / rate_hz
+        self.period_s = 1 / rate_hz
+        """The device's, as far as it is known."""
+        self.spacing_s = self._step_s = self.period_s
         """Between the stamps of the latest ``advance``."""
         self.recent_rates_hz: tuple[float, ...] = ()
         """The last three measurements, over 2 s in all; a single hiccup spoils at most two."""
@@ -46,13 +48,13 @@ class SampleClock:
     @property
     def measured_rate_hz(self) -> float | None:
         """None for the first two seconds."""
-        return 1 / self._period_s if self.recent_rates_hz else None
+        return 1 / self.period_s if self.recent_rates_hz else None
 
     def restart(self) -> None:
         """The next samples follow after an unknown time. What is known of the rate stays."""
         self._promptest.clear()
         self._best, self._is_anchored = None, False
-        self._step_s, self._jump_s = self._period_s, 0.0
+        self._step_s, self._jump_s = self.period_s, 0.0
 
     def advance(self, n_samples: int, arrival_s: float) -> None:
         """Move on by ``n_samples``, lost ones included, of which the newest has just arrived."""
@@ -60,7 +62,7 @@ class SampleClock:
         if not self._is_anchored:
             before_s = max(before_s, arrival_s - n_samples * self._step_s)
         spacing_s = min(self._step_s, (arrival_s + _SLACK_S - before_s) / n_samples)
-        self.spacing_s = max(spacing_s, _TIGHTEST_SPACING * self._period_s)
+        self.spacing_s = max(spacing_s, _TIGHTEST_SPACING * self.period_s)
         self.newest_s = before_s + n_samples * self.spacing_s
         self._n_samples += n_samples
         self._is_anchored, self._jump_s = True, 0.0
@@ -77,7 +79,7 @@ class SampleClock:
 
     def _expected_from(self, sighting: _Sighting) -> float:
         """When the newest sample would arrive, if it were as prompt as ``sighting``."""
-        return sighting.arrival_s + (self._n_samples - sighting.n_samples) * self._period_s
+        return sighting.arrival_s + (self._n_samples - sighting.n_samples) * self.period_s
 
     def _measure(self, sighting: _Sighting) -> None:
         # Neighbouring rounds may have their sightings side by side, so each slope spans two.
@@ -91,15 +93,15 @@ class SampleClock:
             return
         recent_s = list(periods_s)[-_N_RECENT:]
         self.recent_rates_hz = tuple(1 / period_s for period_s in recent_s)
-        if is_off(self.recent_rates_hz, 1 / self._period_s, _RATE_CHANGE):
+        if is_off(self.recent_rates_hz, 1 / self.period_s, _RATE_CHANGE):
             self._periods_s = deque(recent_s, _N_PERIODS)
-        self._period_s = median(self._periods_s)
+        self.period_s = median(self._periods_s)
 
     def _steer(self, error_s: float) -> None:
         if error_s > _LARGEST_SLEWED_S:  # samples went missing that no counter told of
             self._jump_s, error_s = error_s, 0.0
         slew = min(max(error_s / _SETTLING_S, -_STEEPEST_SLEW), _STEEPEST_SLEW)
-        self._step_s = self._period_s * (1 + slew)
+        self._step_s = self.period_s * (1 + slew)
 
 
 def is_off(rates_hz: tuple[float, ...], expected_hz: float, tolerance: float) -> bool:

@@ -23,8 +23,8 @@ from emgd.models.labelled import Floats
 from emgd.models.model import Model
 from emgd.models.recognition.recognizer import DEFAULT_CAUTION
 
-NO_DATA_S = 0.2
-"""The silence that releases. With a turn of the loop it stays within 250 ms."""
+NO_DATA_S = 0.18
+"""The silence that releases. With the reader's pause and a turn of the loop it stays within 250 ms."""
 LATEST_S = 0.2
 """Samples that have waited longer than this decide nothing."""
 SETTLE_S = 0.1
@@ -207,9 +207,9 @@ class Engine:
             recognition.pass_over(max(n_away, 0))
         if not self._is_new_link:
             self._resume_s = first_arrival_s + SETTLE_S
-        elif self.model and recognition.recognizer:
+        elif recognition.step_samples:
             # A connection's decisions fall where a replay of its samples alone puts them.
-            recognition.pass_over(recognition.n_to_decision % self.model.step_samples)
+            recognition.pass_over(-recognition.n_samples % recognition.step_samples)
         self._is_new_link = False
 
     def _bridge(self, block: Block, rate_hz: float) -> Floats:

@@ -1,5 +1,6 @@
 """The loop: wakes for each decision and each heartbeat, and sleeps in between."""
 
+import math
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -21,7 +22,6 @@ T = TypeVar("T")
 _BEAT_S = 1 / HEARTBEAT_HZ
 _STATUS_S = 0.5
 _LONGEST_UNREAD_S = 0.035
-_NEVER = 1 << 62
 
 
 class Loop:
@@ -50,31 +50,36 @@ class Loop:
         return future
 
     def turn(self) -> None:
-        engine = self._engine
-        n_wanted = engine.recognition.n_to_decision or _NEVER
-        is_due = self._ring.wait(n_wanted, self._beat_s - self._now())
+        engine, recognition = self._engine, self._engine.recognition
+        rate_hz = 1 / engine.clock.period_s
+        n_step = recognition.step_samples or math.ceil(_BEAT_S * rate_hz)
+        n_wanted = recognition.n_to_decision or n_step
+        is_due = self._ring.wait(n_wanted, n_step, rate_hz, self._beat_s - self._now())
         now_s = self._now()
         # Each read has a fixed cost, so a heartbeat leaves the samples to the next decision.
-        if is_due or now_s - self._read_s > _LONGEST_UNREAD_S - _BEAT_S * (n_wanted == _NEVER):
-            self._read_s = now_s
+        if is_due or now_s - self._read_s > _LONGEST_UNREAD_S:
             for item in self._ring.take():
                 engine.handle(item)
+                self._read_s = now_s
             engine.check(now_s)
-            self.beat()
+            self.beat(_BEAT_S if is_due else 0.0)
             self._do_chores()
         else:
             self.beat()
         self._notifier.watchdog()
 
-    def beat(self) -> None:
-        """Send the heartbeat if it is due, or early if the state has changed."""
+    def beat(self, early_s: float = 0.0) -> None:
+        """Send the heartbeat if it is due within ``early_s``, or if the state has changed.
+
+        One that rides on a decision is fresher, and saves waking up for it.
+        """
         recognition, now_s = self._engine.recognition, self._now()
         state = (recognition.announcer.gesture, recognition.announcer.fault)
-        if now_s >= self._beat_s or state != self._told:
+        if now_s + early_s >= self._beat_s or state != self._told:
             self._outlets.push_state(recognition.state(), now_s)
             self._told = state
             # Beats keep to a grid, so that their mean rate is the nominal one.
-            self._beat_s = min(max(self._beat_s + _BEAT_S, now_s), now_s + 1.5 * _BEAT_S)
+            self._beat_s = min(max(self._beat_s + _BEAT_S, now_s), now_s + 2 * _BEAT_S)
 
     def _do_chores(self) -> None:
         """These come just after a read, when the next decision is furthest away."""

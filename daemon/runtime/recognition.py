@@ -24,12 +24,15 @@ class LiveRecognition:
         self._seen_s = 0.0
 
     @property
+    def step_samples(self) -> int:
+        """0 with no model."""
+        return self.recognizer.model.step_samples if self.recognizer else 0
+
+    @property
     def n_to_decision(self) -> int:
         """How many more samples the next decision needs; 0 with no model."""
-        if self.recognizer is None:
-            return 0
-        n_step = self.recognizer.model.step_samples
-        return n_step - self.n_samples % n_step
+        n_step = self.step_samples
+        return n_step and n_step - self.n_samples % n_step
 
     def state(self) -> StateMessage:
         announcer, recognizer = self.announcer, self.recognizer
@@ -46,7 +49,7 @@ class LiveRecognition:
         self.release()
         self.recognizer = model and Recognizer(model, caution, self.n_samples)
         if self._recorder:
-            self._recorder.begin(info, rate_hz, model.step_samples if model else 1)
+            self._recorder.begin(info, rate_hz, self.step_samples or 1)
 
     def release(self) -> None:
         """End what is held, as of the last sample seen, and start afresh on the next."""

@@ -4,6 +4,7 @@ import threading
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
+from queue import Empty, SimpleQueue
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ from emgd.models.labelled import Floats
 CAPACITY_VALUES = 1 << 18
 """16 s of 16 channels at 1 kHz."""
 _LONGEST_MERGE_S = 0.05
+_LONGEST_PAUSE_S = 0.025
+_EARLY_S = 0.001
 
 
 class Block(NamedTuple):
@@ -58,24 +61,27 @@ class RingBuffer:
         self._values = np.zeros(capacity_values)
         self._n_written = self._n_read = 0  # values, ever
         self._n_waiting = self._n_dropped = 0  # samples
-        self._n_wanted = 1
+        self._n_wanted = self._n_step = 1
+        self._period_s = 0.0
         self._items: deque[_Span | SignalInfo | LinkDown] = deque()
         self._lock = threading.Lock()
-        self._is_due = threading.Condition(self._lock)
+        # Far cheaper than a Condition, and this is rung for every decision.
+        self._bell: SimpleQueue[None] = SimpleQueue()
 
     def on_connect(self, info: SignalInfo) -> None:
         with self._lock:
             self._n_dropped = 0
             self._items.append(info)
-            self._is_due.notify()
+            self._ring_bell()
 
     def on_fault(self, reason: str, detail: str) -> None:
         with self._lock:
             if not self._items or self._items[-1] != (reason, detail):
                 self._items.append(LinkDown(reason, detail))
-                self._is_due.notify()
+                self._ring_bell()
 
-    def on_samples(self, samples: Floats, n_lost: int) -> None:
+    def on_samples(self, samples: Floats, n_lost: int) -> float:
+        """Returns how long the reader may pause without holding up the next decision."""
         arrival_s, capacity = self._now(), len(self._values)
         n_samples, n_channels = samples.shape
         with self._lock:
@@ -84,7 +90,7 @@ class RingBuffer:
             if n_samples == 0 or stop - self._n_read > capacity:
                 self.overrun_samples += n_samples
                 self._n_dropped = n_lost + n_samples
-                return
+                return 0.0
             at, values = first % capacity, samples.ravel()
             if at + len(values) <= capacity:
                 self._values[at : at + len(values)] = values
@@ -104,21 +110,42 @@ class RingBuffer:
                 self._items.append(_Span(first, stop, n_channels, n_lost, arrival_s, arrival_s))
             self._n_waiting += n_lost + n_samples
             if self._n_waiting >= self._n_wanted:
-                self._is_due.notify()
+                self._ring_bell()
+            pause_s = self._n_missing() * self._period_s - _EARLY_S
+        return min(max(pause_s, 0.0), _LONGEST_PAUSE_S)
 
-    def wait(self, n_samples: int, timeout_s: float) -> bool:
-        """Sleep until that many samples wait, or the link changes. False on the timeout."""
+    def wait(self, n_samples: int, n_step: int, rate_hz: float, timeout_s: float) -> bool:
+        """Sleep until ``n_samples`` wait, or the link changes. False on the timeout.
+
+        After those, ``n_step`` at a time will be wanted.
+        """
         with self._lock:
-            self._n_wanted = n_samples
-            return self._n_waiting >= n_samples or self._is_due.wait(timeout_s)
+            self._n_wanted, self._n_step, self._period_s = n_samples, n_step, 1 / rate_hz
+            if self._n_waiting >= n_samples:
+                return True
+        try:
+            self._bell.get(timeout=max(timeout_s, 0.0))
+        except Empty:
+            return False
+        return True
 
     def take(self) -> list[Item]:
         """All that waits, in the order it came."""
         with self._lock:
             items = [self._copy(i) if isinstance(i, _Span) else i for i in self._items]
             self._items.clear()
+            if not self._bell.empty():
+                self._bell.get()
+            self._n_wanted = self._n_missing()
             self._n_read, self._n_waiting = self._n_written, 0
         return items
+
+    def _ring_bell(self) -> None:
+        if self._bell.empty():
+            self._bell.put(None)
+
+    def _n_missing(self) -> int:
+        return (self._n_wanted - self._n_waiting - 1) % self._n_step + 1
 
     def _copy(self, span: _Span) -> Block:
         at, n_values = span.first % len(self._values), span.stop - span.first

@@ -1,0 +1,46 @@
+"""The delay from a sample at the port to the subscriber, on a quiet machine or a busy one."""
+
+import os
+import subprocess
+import sys
+from argparse import ArgumentParser
+from contextlib import ExitStack
+
+import numpy as np
+
+from benchmarks.live import private_home, run_live, simulated_session
+from emgd.models.labelled import Floats
+
+
+def describe(delays_s: Floats) -> str:
+    if len(delays_s) == 0:
+        return "not measured"
+    median, high, worst = 1000 * np.percentile(delays_s, [50, 99, 100])
+    return (
+        f"median {median:.1f} ms, 99th percentile {high:.1f} ms, worst {worst:.1f} ms "
+        f"(of {len(delays_s)})"
+    )
+
+
+def main() -> None:
+    parser = ArgumentParser(description=__doc__)
+    parser.add_argument("--seconds", type=float, default=300.0)
+    parser.add_argument("--busy", action="store_true", help="keep every core busy meanwhile")
+    options = parser.parse_args()
+    with private_home() as home, ExitStack() as stack:
+        model, samples = simulated_session(options.seconds)
+        for _ in os.sched_getaffinity(0) if options.busy else ():
+            worker = stack.enter_context(subprocess.Popen([sys.executable, "-c", "while 1: pass"]))
+            stack.callback(worker.kill)
+        run = run_live(model, samples, home)
+    status = run.status
+    print(f"Deciding sample to event:      {describe(run.event_delays_s)}")
+    print(f"Any sample to the signal inlet: {describe(run.sample_delays_s)}")
+    print(
+        f"Of {len(samples)} samples: {run.n_missing_samples} missing, {status.overrun_samples} "
+        f"overrun, {status.skipped_samples} skipped; events as in replay: {run.has_replays_events}"
+    )
+
+
+if __name__ == "__main__":
+    main()

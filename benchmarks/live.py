@@ -1,0 +1,151 @@
+"""Plays a signal as text into a real daemon, with all three streams subscribed, and measures."""
+
+import os
+import re
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from emgd.daemon.control import Status
+from emgd.drivers.profiles.load import load_profile
+from emgd.drivers.simulation.serial_device import SimulatedSerialDevice
+from emgd.drivers.simulation.wearer import GESTURES, SimulatedWearer
+from emgd.drivers.transports.lsl_library import load_lsl
+from emgd.models.labelled import Floats, LabelledSignal
+from emgd.models.model import Model
+from emgd.models.model_file import save_model
+from emgd.models.recognition.replay import replay
+from tests.support.daemon import Daemon, Subscriber
+from tests.support.isolation import private_lsl_config
+from tests.support.worn import train_simulated
+
+_TICK_S = 0.001  # a USB frame
+
+
+@dataclass(frozen=True)
+class LiveRun:
+    """What one run showed."""
+
+    cpu_share: float
+    """Of one core: user and system time of all the daemon's threads, while the signal played."""
+    peak_memory_mb: float
+    event_delays_s: Floats
+    """From writing the deciding sample to the port until the subscriber has the event."""
+    sample_delays_s: Floats
+    """Likewise for each sample of the signal stream; empty unless all arrived."""
+    n_missing_samples: int
+    has_replays_events: bool
+    status: Status
+
+
+@contextmanager
+def private_home() -> Iterator[Path]:
+    """Keep streams, sockets and models apart from the user's. Enter it before any use of LSL."""
+    with tempfile.TemporaryDirectory(prefix="emgd-") as home:
+        os.environ.update(XDG_RUNTIME_DIR=home, XDG_STATE_HOME=home)
+        os.environ["LSLAPICFG"] = str(private_lsl_config(Path(home)))  # type: ignore[no-untyped-call]
+        yield Path(home)
+
+
+def simulated_session(duration_s: float) -> tuple[Model, Floats]:
+    """A model, and 16 channels at 1 kHz in which gestures are held for 60% of the time."""
+    wearer = SimulatedWearer()
+    model = train_simulated(wearer, GESTURES)
+    n_rounds = int(duration_s / (2.5 * len(GESTURES))) + 1
+    return model, wearer.record(GESTURES, n_rounds).samples[: round(duration_s * wearer.rate_hz)]
+
+
+def run_live(model: Model, samples: Floats, home: Path) -> LiveRun:
+    """Play (n_samples, n_channels) in real time. ``home`` comes from ``private_home``."""
+    save_model(model, home / "model.emgd")
+    with ExitStack() as stack:
+        device = stack.enter_context(
+            SimulatedSerialDevice(load_profile("text"), model.n_channels, model.rate_hz)
+        )
+        lines = device.encode(samples)
+        options = ("--device", "text", "--port", device.port, "--model", home / "model.emgd")
+        daemon = stack.enter_context(Daemon(*options))
+        events = stack.enter_context(Subscriber(f"{daemon.name}-events"))
+        stack.enter_context(Subscriber(f"{daemon.name}-state"))
+        received_s: list[float] = []
+        stack.enter_context(_timing_samples(f"{daemon.name}-signal", received_s))
+        device.wait_for_reader()
+
+        pid = daemon.process.pid
+        cpu_before_s = _cpu_s(pid)
+        sent_s = _play(device, lines)
+        cpu_share = (_cpu_s(pid) - cpu_before_s) / (sent_s[-1] - sent_s[0])
+        time.sleep(0.5)
+        status, peak_memory_mb = daemon.status(), memory_mb(pid, "VmHWM")
+
+    expected = list(replay(model, LabelledSignal(samples, model.rate_hz)))
+    live = [one for one in events.samples if one.values[0].startswith(("start/", "end/"))]
+    is_same = [one.values[0] for one in live] == [f"{e.kind}/{e.gesture}" for e in expected]
+    # A gesture still held at the end is released by the silence, not by a sample.
+    delays_s = [
+        got.received_s - sent_s[event.sample]
+        for got, event in zip(live, expected, strict=False)
+        if is_same and event.sample < len(samples) - 1
+    ]
+    n_missing = len(samples) - len(received_s)
+    sample_delays_s = np.empty(0) if n_missing else np.array(received_s) - sent_s
+    return LiveRun(
+        cpu_share, peak_memory_mb, np.array(delays_s), sample_delays_s, n_missing, is_same, status
+    )
+
+
+def memory_mb(pid: int, field: str = "VmRSS") -> float:
+    found = re.search(rf"{field}:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())
+    assert found
+    return int(found[1]) * 1024 / 1e6
+
+
+def _cpu_s(pid: int) -> float:
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+def _play(device: SimulatedSerialDevice, lines: list[bytes]) -> Floats:
+    """Write the lines as they fall due, and give the time just before each was written."""
+    now, sent_s, n_sent = load_lsl().local_clock, np.empty(len(lines)), 0
+    began_s = now()
+    while n_sent < len(lines):
+        time.sleep(_TICK_S - (now() - began_s) % _TICK_S)
+        n_due = int((now() - began_s) * device.rate_hz)
+        sent_s[n_sent:n_due] = now()
+        device.send_raw(b"".join(lines[n_sent:n_due]))
+        n_sent = n_due
+    return sent_s
+
+
+@contextmanager
+def _timing_samples(stream: str, received_s: list[float]) -> Iterator[None]:
+    lsl, stopping = load_lsl(), threading.Event()
+    inlet = open_inlet(stream)
+
+    def pull() -> None:
+        while not stopping.is_set():
+            _, stamps_s = inlet.pull_chunk(0.05, min_samples=1, as_numpy=True)
+            received_s.extend([lsl.local_clock()] * len(stamps_s))
+
+    thread = threading.Thread(target=pull)
+    thread.start()
+    try:
+        yield
+    finally:
+        stopping.set()
+        thread.join()
+
+
+def open_inlet(stream: str) -> Any:
+    lsl = load_lsl()
+    inlet = lsl.StreamInlet(lsl.resolve_byprop("name", stream, 1, 30)[0], max_buflen=30)
+    inlet.open_stream(30)
+    return inlet
