@@ -1,15 +1,14 @@
 """The options and warnings that every command shares which reads a recording."""
 
-import functools
-import inspect
 import math
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from emgd.daemon.cli.option_group import option_group
 from emgd.daemon.errors import UsageError
 from emgd.drivers.recordings.options import NONE, ReadOptions
 
@@ -74,21 +73,8 @@ def _split(words: str | None) -> tuple[str, ...]:
     return tuple(word.strip() for word in (words or "").split(",") if word.strip())
 
 
-def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the options above, in place of its parameter ``read_options``."""
-    added = inspect.signature(_read_options).parameters
-    own = inspect.signature(command, eval_str=True).parameters
-    parameters = [one for one in own.values() if one.name != "read_options"]
-    parameters += [one.replace(kind=one.KEYWORD_ONLY) for one in added.values()]
-
-    @functools.wraps(command)
-    def wrapper(**arguments: Any) -> None:
-        options = _read_options(**{name: arguments.pop(name) for name in added})
-        command(**arguments, read_options=options)
-
-    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    wrapper.__annotations__ = {one.name: one.annotation for one in parameters}
-    return wrapper
+with_read_options = option_group("read_options", _read_options)
+"""Gives a command the options above, in place of its parameter ``read_options``."""
 
 
 def read_file(path: Path, read_options: ReadOptions, *, needs_labels: bool = True) -> "Recording":
@@ -107,9 +93,13 @@ def read_signals(
     from emgd.models.labelled import Label, LabelledSignal
 
     signals = []
+    spellings: dict[str, str] = {}  # Fist in one file is fist in the next
     for path in paths:
         recording = read_file(path, read_options, needs_labels=needs_labels)
-        labels = tuple(Label(*label) for label in recording.labels)
+        labels = tuple(
+            Label(spellings.setdefault(name.casefold(), name), onset_s, duration_s)
+            for name, onset_s, duration_s in recording.labels
+        )
         gaps = tuple((gap.onset_s, gap.duration_s) for gap in recording.gaps)
         signals.append(
             LabelledSignal(recording.samples, recording.rate_hz, labels, str(path), gaps)

@@ -17,13 +17,11 @@ _REST = re.compile(
     r"no.?(motion|movement|gesture))|unlabell?ed|unmarked|ruhe|repos|reposo|riposo|repouso",
     re.IGNORECASE,
 )
-# Notes of the recording software: spike sorting, documents, and the daemon's own stream.
-_REMARK = re.compile(
-    r"[_<{].*|fault/.*|ready|recording (starts|ends)|(bad|edge)[ _].*", re.I | re.S
-)
+# Instants that software notes: spike sorting, documents, and the state of the daemon.
+_REMARK = re.compile(r"[_<{].*|fault/.*|ready|[Rr]ecording (starts|ends)|.{200,}")
+_ARTEFACT = re.compile(r"(BAD|EDGE)[ _].*")  # as MNE marks them
 _STARTS = re.compile(r"(?:start|begin)[/_: -]+(.+)|(.+?)[/_: -]+(?:start|begin|onset)", re.I)
 _ENDS = re.compile(r"(?:end|stop)[/_: -]+(.+)|(.+?)[/_: -]+(?:end|stop|offset)", re.I)
-_LONGEST_NAME = 200
 
 
 def class_marks(classes: Classes, places: Indices | None, rate_hz: float) -> list[Annotation]:
@@ -71,6 +69,8 @@ def gesture_labels(
         return renamed.get(name.casefold(), name)
 
     def is_rest(name: str) -> bool:
+        if rest == {NONE}:
+            return False
         name, old = new_name(name), name
         return bool({old.casefold(), name.casefold()} & rest or _REST.fullmatch(name))
 
@@ -129,9 +129,8 @@ def _tidy(marks: Iterable[Annotation]) -> list[Annotation]:
     for mark in sorted(marks, key=lambda mark: mark.onset_s):
         printable = "".join(sign if sign.isprintable() else " " for sign in mark.name[:1000])
         name = unicodedata.normalize("NFC", " ".join(printable.split()))
-        if 0 < len(name) <= _LONGEST_NAME and not (
-            name.startswith(OWN_PREFIX) or _REMARK.fullmatch(name)
-        ):
+        is_remark = _ARTEFACT.fullmatch(name) or (not mark.duration_s and _REMARK.fullmatch(name))
+        if name and not (is_remark or name.startswith(OWN_PREFIX)):
             tidied.append(mark._replace(name=spellings.setdefault(name.casefold(), name)))
     return tidied
 

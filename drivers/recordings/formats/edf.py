@@ -103,7 +103,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
             ]
         samples, starts_s, marks = _read_records(file, header, wanted, n_records)
     if has_exact:
-        samples = restore_exact(path, samples)
+        restore_exact(path, samples, np.array([signal.calibration()[1] for signal in wanted]))
 
     contents = Contents(
         header.format,
