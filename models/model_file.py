@@ -69,7 +69,8 @@ def load_model(path: str | os.PathLike[str]) -> Model:
         with Path(path).open("rb") as file:
             n_bytes = os.fstat(file.fileno()).st_size
             if n_bytes > MAX_MODEL_BYTES:
-                raise ModelError(f"{path} is not a model: {_too_large(n_bytes)}. Check the path")
+                why = _too_large(n_bytes, MAX_MODEL_BYTES)
+                raise ModelError(f"{path} is not a model: {why}. Check the path")
             content = file.read()
     except OSError as error:
         raise ModelError(
@@ -186,7 +187,7 @@ def _unzip(content: bytes) -> dict[str, bytes]:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             entries, members = archive.infolist(), {}
             if (n_bytes := sum(entry.file_size for entry in entries)) > MAX_MODEL_BYTES:
-                raise ModelError(_too_large(n_bytes))
+                raise ModelError(_too_large(n_bytes, MAX_MODEL_BYTES))
             for entry in entries:
                 if entry.filename == _DOCUMENT and entry.file_size > MAX_DOCUMENT_BYTES:
                     raise ModelError(_too_large(entry.file_size, MAX_DOCUMENT_BYTES))
@@ -202,7 +203,7 @@ def _unzip(content: bytes) -> dict[str, bytes]:
         raise ModelError("it is cut short or damaged") from error
 
 
-def _too_large(n_bytes: int, limit: int = MAX_MODEL_BYTES) -> str:
+def _too_large(n_bytes: int, limit: int) -> str:
     return f"its content takes {n_bytes / 1e6:,.0f} MB, and the limit is {limit / 1e6:,.0f} MB"
 
 

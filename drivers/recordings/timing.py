@@ -1,8 +1,9 @@
 """Finds the rate from a file's time stamps, and each row's place on an even grid."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from emgd.drivers.recordings.contents import Contents, Flags, Floats, Indices
 from emgd.drivers.recordings.limits import check_rate
@@ -10,8 +11,10 @@ from emgd.drivers.recordings.limits import check_rate
 _SHORTEST_PAUSE_S = 0.1  # below this, a late stamp may be only the computer's delay
 _LONGEST_PAUSE_S = 600.0
 _CATCH_UP_S = 2.0  # rows that were merely held up have arrived by then
-_LARGEST_SHIFT_S = 0.5
+_LARGEST_DRIFT_S = 0.5
 _RATE_TOLERANCE = 0.05
+
+_Number = TypeVar("_Number", np.int64, np.float64)
 
 
 class Timing(NamedTuple):
@@ -27,84 +30,111 @@ class Timing(NamedTuple):
 
 def find_timing(contents: Contents, given_rate_hz: float | None) -> Timing:
     """A given rate wins over a stated one, and that over the stamps. Adds to the warnings."""
-    rate_hz, origin = contents.rate_hz, contents.rate_origin
+    rate_hz, origin, warnings = contents.rate_hz, contents.rate_origin, contents.warnings
     if given_rate_hz is not None:
         if rate_hz and abs(given_rate_hz / rate_hz - 1) > 1e-3:
-            contents.warnings.append(f"--rate overrides the {rate_hz:g} Hz from {origin}")
+            warnings.append(f"--rate overrides the {rate_hz:g} Hz from {origin}")
         rate_hz, origin = given_rate_hz, "--rate"
     if rate_hz is not None:
         check_rate(rate_hz, origin)
     ticks = None if contents.counter is None else _counted_ticks(contents.counter)
-    steps_s = None if contents.stamps_s is None else _steps(contents.stamps_s)
-    if contents.stamps_s is None or steps_s is None:
+    stamps_s = None if contents.stamps_s is None else _mended(contents.stamps_s)
+    if stamps_s is None:
         return Timing(rate_hz, origin if rate_hz else "", None if ticks is None else _summed(ticks))
 
+    places, period_s, late_s, pause_s = _fit_grid(np.diff(stamps_s), ticks, warnings)
+    measured_hz, spread_s = float(f"{1 / period_s:.7g}"), float(np.ptp(late_s))
+    if rate_hz is None:
+        rate_hz, origin = measured_hz, contents.stamps_origin
+        check_rate(rate_hz, origin)
+        drift_s = _drift(late_s, int(max(_CATCH_UP_S, pause_s) * rate_hz))
+        if np.ptp(drift_s) > max(_LARGEST_DRIFT_S, 2 * pause_s):
+            drift_s = _drift(late_s, int(5 * pause_s * rate_hz) + 1)
+            shifts = np.rint((drift_s - drift_s[0]) * rate_hz).astype(np.int64)
+            places, spread_s = np.maximum.accumulate(places + shifts), 0.0
+            warnings.append(
+                f"the rate wanders, so the rows were resampled to {rate_hz:g} Hz. "
+                "If the device sampled evenly and only the stamps are off, pass --rate HZ"
+            )
+    elif abs(measured_hz / rate_hz - 1) > _RATE_TOLERANCE:
+        warnings.append(
+            f"{measured_hz:g} Hz follows from {contents.stamps_origin}, but {rate_hz:g} Hz from "
+            f"{origin}, which was used. Pass --rate HZ if that is wrong"
+        )
+    if spread_s > period_s:
+        warnings.append(
+            f"the time stamps are uneven, by up to {1000 * spread_s:,.1f} ms; the samples are "
+            "taken as evenly spaced"
+        )
+    return Timing(rate_hz, origin, places, np.maximum.accumulate(stamps_s))
+
+
+def _fit_grid(
+    steps_s: Floats, ticks: Indices | None, warnings: list[str]
+) -> tuple[Indices, float, Floats, float]:
+    """Each row's place, the period, how late each stamp is, and the shortest step that is long."""
     usual_s = float(np.median(steps_s[steps_s > 0]))
-    pause_s = max(_SHORTEST_PAUSE_S, 4.5 * usual_s)
-    is_jump = (steps_s < -pause_s) | (steps_s > max(_LONGEST_PAUSE_S, pause_s))
+    pause_s = min(max(_SHORTEST_PAUSE_S, 4.5 * usual_s), _LONGEST_PAUSE_S)
+    is_jump = (steps_s < -pause_s) | (steps_s > _LONGEST_PAUSE_S)
     if is_jump.any():
-        contents.warnings.append(
+        warnings.append(
             f"the clock jumps by {steps_s[is_jump][0]:+,.1f} s after sample "
             f"{is_jump.argmax() + 1:,} ({is_jump.sum():,} in all). A short gap stands for each "
             "jump, so later times differ from the file's"
         )
         steps_s[is_jump] = 2 * pause_s
-    is_short = steps_s <= pause_s
     if ticks is None:
-        ticks = _clocked_ticks(steps_s, is_short, usual_s)
-    elapsed_s = np.concatenate([[0], np.cumsum(steps_s)])
-    period_s = _fill_pauses(ticks, steps_s, is_short, elapsed_s, pause_s)
-    places = _summed(ticks)
-
-    measured_hz = float(f"{1 / period_s:.7g}")
-    shift_s = float(np.ptp(elapsed_s - places * period_s))
-    if rate_hz is None:
-        rate_hz, origin = measured_hz, contents.stamps_origin
-        check_rate(rate_hz, origin)
-        if shift_s > max(_LARGEST_SHIFT_S, 2 * pause_s):
-            places = _follow_wander(places, elapsed_s * rate_hz, 10 * pause_s * rate_hz)
-            contents.warnings.append(
-                f"the rate wanders, so the rows were resampled to their mean of {rate_hz:g} Hz. "
-                "If the device sampled evenly and only the stamps are off, pass --rate HZ"
-            )
-            shift_s = 0.0
-    elif abs(measured_hz / rate_hz - 1) > _RATE_TOLERANCE:
-        contents.warnings.append(
-            f"{measured_hz:g} Hz follows from {contents.stamps_origin}, but {rate_hz:g} Hz from "
-            f"{origin}, which was used. Pass --rate HZ if that is wrong"
-        )
-    if shift_s > period_s:
-        contents.warnings.append(
-            f"the time stamps are uneven, by up to {1000 * shift_s:,.1f} ms; the samples are taken "
-            "as evenly spaced"
-        )
-    first_s = contents.stamps_s[np.isfinite(contents.stamps_s).argmax()]
-    stamps_s = first_s + np.maximum.accumulate(elapsed_s)
-    if is_jump.any():  # markers still go by the file's own clock
-        stamps_s = np.fmax.accumulate(np.nan_to_num(contents.stamps_s, nan=first_s))
-    return Timing(rate_hz, origin, places, stamps_s)
+        ticks = _clocked_ticks(steps_s, steps_s <= pause_s, usual_s)
+    lost_s = _losses(steps_s, ticks, pause_s)
+    is_kept = lost_s == 0
+    period_s = _slope(_summed(ticks[is_kept]), _summed(steps_s[is_kept]))
+    places = _summed(ticks + np.rint(lost_s / period_s).astype(np.int64))
+    return places, period_s, _summed(steps_s) - places * period_s, pause_s
 
 
-def _follow_wander(places: Indices, stamped: Floats, n_smoothed: float) -> Indices:
-    """Move ``places`` by the trend of their distance from the ``stamped`` ones, not its jitter."""
-    firsts = np.arange(0, len(places), int(n_smoothed) + 1)
-    n_rows = np.diff(firsts, append=len(places))
-    trend = np.add.reduceat(stamped - places, firsts) / n_rows
-    shifts = np.interp(np.arange(len(places)), firsts + (n_rows - 1) / 2, trend)
-    return np.maximum.accumulate(places + np.rint(shifts - shifts[0]).astype(np.int64))
+def _losses(steps_s: Floats, ticks: Indices, pause_s: float) -> Floats:
+    """The time lost in each step.
+
+    After a stall or between bursts the rows catch up with the clock; after a loss they stay behind.
+    """
+    elapsed_s, places = _summed(steps_s), _summed(ticks)
+    lag = int(np.clip(_CATCH_UP_S * len(ticks) / max(elapsed_s[-1], 1e-9), 1, len(ticks) // 4 + 1))
+    period_s = np.median((elapsed_s[lag:] - elapsed_s[:-lag]) / (places[lag:] - places[:-lag]))
+    if period_s <= 0:
+        period_s = steps_s[steps_s <= pause_s].sum() / places[-1]
+    late_s = elapsed_s - places * period_s
+    n_near = int(max(_CATCH_UP_S, pause_s) / max(period_s, 1e-6)) + 1
+    lost_s, since = np.zeros(len(steps_s)), 0
+    for row in (np.flatnonzero(steps_s > pause_s) + 1).tolist():
+        behind_s = late_s[row:][:n_near].min() - late_s[since:row][-n_near:].min()
+        if behind_s > steps_s[row - 1] / 2:
+            lost_s[row - 1], since = behind_s, row
+    return lost_s
 
 
-def _summed(ticks: Indices) -> Indices:
-    return np.concatenate([[0], np.cumsum(ticks)])
+def _slope(places: Indices, elapsed_s: Floats) -> float:
+    """By least squares: the first and last stamp alone may each be a whole burst off."""
+    centred = places - places.mean()
+    return max(float(centred @ elapsed_s / max(centred @ centred, 1e-9)), 1e-9)
 
 
-def _steps(stamps_s: Floats) -> Floats | None:
-    """From each row to the next, past missing and stray stamps; None if time does not pass."""
+def _drift(late_s: Floats, n_window: int) -> Floats:
+    """The slow part of ``late_s``. A stamp can be late but never early, so its floor tells."""
+    firsts = np.arange(0, len(late_s), n_window)
+    middles = firsts + (np.diff(firsts, append=len(late_s)) - 1) / 2
+    return np.interp(np.arange(len(late_s)), middles, np.minimum.reduceat(late_s, firsts))
+
+
+def _summed(steps: NDArray[_Number]) -> NDArray[_Number]:
+    return np.concatenate([np.zeros(1, steps.dtype), np.cumsum(steps)])
+
+
+def _mended(stamps_s: Floats) -> Floats | None:
+    """With missing and stray stamps interpolated; None if time does not pass."""
     is_sound = np.abs(stamps_s) < 1e12
-    stamps_s = np.where(is_sound, stamps_s, np.nan)
     before, own, after = stamps_s[:-2], stamps_s[1:-1], stamps_s[2:]
     is_sound[1:-1] &= ~((before <= after) & ((own < before) | (own > after)))
-    if len(stamps_s) > 2 and stamps_s[0] == 0 and stamps_s[1] > 1e6:  # a blank first row
+    if len(stamps_s) > 2 and stamps_s[0] == 0 and stamps_s[1] > 1e6:  # a first row of zeros
         is_sound[0] = False
     rows = np.flatnonzero(is_sound)
     if len(rows) < 2:
@@ -112,7 +142,7 @@ def _steps(stamps_s: Floats) -> Floats | None:
     if len(rows) < len(stamps_s):
         stamps_s = np.interp(np.arange(len(stamps_s)), rows, stamps_s[rows])
     steps_s = np.diff(stamps_s)
-    return steps_s if np.sum(steps_s > 1e-9) > 2 * np.sum(steps_s < 0) else None
+    return stamps_s if np.sum(steps_s > 1e-9) > 2 * np.sum(steps_s < 0) else None
 
 
 def _counted_ticks(counter: Floats) -> Indices | None:
@@ -134,30 +164,6 @@ def _clocked_ticks(steps_s: Floats, is_short: Flags, usual_s: float) -> Indices:
     ticks = np.ones(len(steps_s), np.int64)
     periods = steps_s[is_short] / usual_s
     whole = np.maximum(np.rint(periods), 1)
-    if np.abs(periods - whole).max() < 0.2 and whole.mean() < 1 + _RATE_TOLERANCE:
+    if len(periods) and np.abs(periods - whole).max() < 0.2 and whole.mean() < 1 + _RATE_TOLERANCE:
         ticks[is_short] = whole
     return ticks
-
-
-def _fill_pauses(
-    ticks: Indices, steps_s: Floats, is_short: Flags, elapsed_s: Floats, pause_s: float
-) -> float:
-    """Add to ``ticks`` what was lost in long steps, and return the sample period.
-
-    After a stall the rows catch up with the clock, and after a loss they stay behind it.
-    """
-    places, is_kept = _summed(ticks), is_short.copy()
-    period_s = max(float(steps_s[is_short].sum() / ticks[is_short].sum()), 1e-9)
-    long_steps = np.flatnonzero(~is_short)
-    n_near = int(min(max(_CATCH_UP_S, pause_s) / period_s, 20_000)) + 1
-    late_s = elapsed_s - places * period_s
-    firsts = np.maximum(long_steps - n_near, np.concatenate([[0], long_steps + 1])[:-1])
-    stops = np.minimum(long_steps + 1 + n_near, np.append(long_steps + 1, len(late_s))[1:])
-    lost_s = np.zeros(len(long_steps))
-    for at, (first, row, stop) in enumerate(zip(firsts, long_steps + 1, stops, strict=True)):
-        lost_s[at] = late_s[row:stop].min() - late_s[first:row].min()
-    is_loss = lost_s > pause_s / 2
-    is_kept[long_steps[~is_loss]] = True
-    period_s = max(float(steps_s[is_kept].sum() / ticks[is_kept].sum()), 1e-9)
-    ticks[long_steps[is_loss]] += np.rint(lost_s[is_loss] / period_s).astype(np.int64)
-    return period_s

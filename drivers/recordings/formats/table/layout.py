@@ -96,8 +96,7 @@ def _first_row(lines: Sequence[str], kinds: Sequence[Kind], dialect: Dialect) ->
             and "number" in found
             and 2 * found.count("number") >= n_numbers
             and not any(kind == "text" and usual in ("number", "clock") for kind, usual in pairs)
-            and not any(_RATE_CELL.fullmatch(cell.strip()) for cell in dialect.split(line))
-            and not re.fullmatch(r"(\W*[\d.,e-]+ s)+\W*", line)  # Delsys' row of sample periods
+            and not (found[0] == "empty" and re.search(r"\d (s|Hz)\b", line))  # Delsys' periods
         )
 
     first = next((at for at, line in enumerate(lines) if is_row(line)), None) if n_numbers else None

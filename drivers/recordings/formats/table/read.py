@@ -191,6 +191,7 @@ def _set_stamps(
     contents.stamps_s = stamps * unit_s
     if inferred and not known_hz:
         contents.stamps_origin += f", taken as {inferred}"
+    if inferred and not known_hz and unit_s != 1:
         contents.warnings.append(
             f"{header.names[at]!r} gives time with no unit, and was taken as {inferred}. "
             "If that is wrong, pass --rate HZ"

@@ -1,0 +1,45 @@
+import json
+
+import pytest
+
+from tests.support.programs import run_emgd
+from tests.support.recording_files import table
+
+
+@pytest.fixture
+def log(tmp_path):
+    (path := tmp_path / "log.csv").write_text(table("", "{a},{b},{label}"))
+    return path
+
+
+def test_what_is_open_is_described_with_the_options_that_settle_it(log):
+    done = run_emgd("info", log, "--json")
+    facts = json.loads(done.stdout)
+    assert (facts["channels"], facts["rate"], facts["samples"]) == (2, None, 400)
+    assert facts["gestures"] == ["1", "2"]
+    assert [one["option"] for one in facts["questions"]] == ["--rate", "--label-column", "--rest"]
+    assert (done.returncode, "--rate HZ" in done.stderr) == (0, True)
+
+
+def test_the_options_settle_it(log):
+    options = ("--rate", 200, "--label-column", "last", "--rest", "0", "--rename", "1=[b]a, 2=b")
+    done = run_emgd("info", log, *options)
+    assert "200 Hz, from --rate" in done.stdout
+    assert "[b]a (×1), b (×1)" in done.stdout
+    assert done.stderr == ""
+
+
+@pytest.mark.parametrize("option", [("--rate", "nan"), ("--rename", "1"), ("--columns", "7")])
+def test_a_bad_option_gets_one_line(log, option):
+    done = run_emgd("info", log, *option)
+    assert (done.returncode, done.stderr.count("\n"), option[0] in done.stderr) == (2, 1, True)
+
+
+def test_a_model_trains_and_replays_from_ninapro_and_is_described(formats_folder, tmp_path):
+    recording, model = formats_folder / "ninapro-db1.mat", tmp_path / "model"
+    assert run_emgd("train", recording, "--rate", 100, "-o", model).returncode == 0
+    facts = json.loads(run_emgd("info", model, "--json").stdout)
+    assert (facts["kind"], facts["channels"], facts["rate"]) == ("model", 10, 100)
+    replayed = run_emgd("replay", recording, "--rate", 100, "--model", model, "--json")
+    gestures = {json.loads(line)["gesture"] for line in replayed.stdout.splitlines()}
+    assert gestures == set(facts["gestures"]) == {"1", "2", "3"}
