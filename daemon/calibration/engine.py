@@ -74,6 +74,10 @@ class Engine:
         return self._stage.phase == "done"
 
     @property
+    def question(self) -> Question | None:
+        return self._stage.question
+
+    @property
     def cue(self) -> str | None:
         """What the wearer should be doing; None is rest."""
         return self._stage.cue if self._stage.phase == "hold" else None

@@ -89,7 +89,7 @@ def simulated_setting(is_short: bool) -> Iterator[Setting]:
     ):
         yield _of_daemon(read_status(rig.name), None, is_short)._replace(
             folder=default_folder("simulated"),
-            next_step="emgd demo --monitor",
+            next_step="the simulated daemon is gone now. Watch one live with: emgd demo --monitor",
         )
 
 

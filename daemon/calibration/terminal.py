@@ -37,11 +37,11 @@ def _cue(session: Session, subscription: Subscription, console: Console) -> Ques
     shown: tuple[str, ...] = ()
     shown_left_s = math.inf
     with Live(console=console, auto_refresh=False, transient=True) as live:
-        while not session.engine.is_done:
+        while True:
             session.take(subscription.poll())
+            if session.engine.question or session.engine.is_done:
+                return session.engine.question
             prompt = session.engine.prompt()
-            if prompt.question:
-                return prompt.question
             words = (f"{prompt.verb}: {prompt.subject}.", prompt.hint, prompt.note)
             if console.is_interactive:
                 if words != shown or abs(prompt.left_s - shown_left_s) >= _REDRAW_S:
@@ -50,7 +50,6 @@ def _cue(session: Session, subscription: Subscription, console: Console) -> Ques
             elif words != shown:
                 print_text(" ".join(filter(None, (f"[{prompt.position}]", *words))), console)
             shown = words
-    return None
 
 
 def _panel(prompt: Prompt) -> RenderableType:

@@ -19,6 +19,8 @@ export function showDaemon({ name, alarm, is_flowing: isFlowing, device, quality
   setText("model", model ? `${model.gestures.length} gestures · ${model.file}` : "");
   setText("energy-note", model ? "logarithmic scale" : "needs a model");
   $("gestures").replaceChildren(...(model?.gestures ?? []).map((text) => element("li", "", text)));
+  const lengths = (model?.gestures ?? []).map((text) => Math.min(text.length, 24));
+  $("gestures").style.setProperty("--letters", Math.max(1, ...lengths));
   $("no-model").hidden = Boolean(model || alarm);
   $("gauges").hidden = $("thresholds").hidden = !model;
 }

@@ -20,7 +20,7 @@ export function showResult({ outcome, handover }) {
   const files = {
     Model: handover.model,
     "Previous model": handover.previous,
-    Recording: outcome.recordings.join(", "),
+    Recording: outcome.recordings.join("\n"),
   };
   $("files").replaceChildren(
     ...Object.entries(files)
@@ -40,6 +40,7 @@ function showMatrix({ confusion, accuracy }, { method, weak }) {
     const cells = counts.map((count, column) => {
       if (!count) return element("td", "", "·");
       const cell = element("td", column === row ? "right" : "wrong", `${count}`);
+      cell.classList.toggle("all", count === total);
       cell.style.setProperty("--share", count / total);
       return cell;
     });
@@ -47,6 +48,7 @@ function showMatrix({ confusion, accuracy }, { method, weak }) {
     const score = total ? element("td", `state ${gravity}`, `${Math.round(accuracy[name])}%`) : "";
     return element("tr", "", heading(name, "row"), ...cells, score);
   });
+  $("matrix").style.setProperty("--columns", columns.length - 1);
   $("matrix").replaceChildren(
     element("caption", "", `${method} Rows: what you did. Columns: what was recognized.`),
     element("thead", "", element("tr", "", ...columns.map((text) => heading(text, "col")))),
