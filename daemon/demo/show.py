@@ -17,9 +17,9 @@ from emgd.daemon.demo.trials import Examiner, Outage, Trial
 _LAST_CUE_S = 20.0
 """No cue begins later than this after the program did, so that a slow machine ends in time too."""
 _ROUTES = {
-    "text": "as lines of text, over a pseudo-terminal",
-    "envelope": "in the envelope board's packets, over a pseudo-terminal",
-    "sleeve": "in the sleeve's BLE packets, over a simulated BlueZ",
+    "text": "lines of text over a pseudo-terminal",
+    "envelope": "binary packets over a pseudo-terminal",
+    "sleeve": "BLE packets over a simulated BlueZ",
 }
 _COLOURS = {"right": "green", "wrong": "red", "missed": "yellow"}
 
@@ -56,8 +56,10 @@ def _introduce(console: Console, rig: Rig) -> None:
     steps = Table.grid(padding=(0, 2), pad_edge=True)
     steps.add_column(style="cyan")
     steps.add_row("wearer", f"simulated; {signal} at {wearer.rate_hz:g} Hz")
-    steps.add_row("model", f"{', '.join(rig.gestures)}; {N_TRAINING_REPETITIONS} repetitions each")
-    steps.add_row("device", f"new repetitions {_ROUTES[rig.device.profile.name]}")
+    steps.add_row(
+        "model", f"{', '.join(rig.gestures)}; from {N_TRAINING_REPETITIONS} repetitions each"
+    )
+    steps.add_row("device", f"sends unseen repetitions as {_ROUTES[rig.device.profile.name]}")
     steps.add_row("daemon", f"the real emgd run, named {rig.name}, heard over LSL")
     console.print("[bold]emgd demo[/]: from muscle signal to gesture event, with no hardware\n")
     console.print(steps)

@@ -22,7 +22,6 @@ FILE_S = 3600.0
 _TURN_S = 0.25
 _LONGEST_BACKLOG_S = 30.0
 _MOST_TASKS = 100_000
-_CLOSE_WAIT_S = 0.6
 
 log = logging.getLogger(__name__)
 
@@ -93,11 +92,11 @@ class Recorder:
         """Note a published marker, such as ``start/fist``, after writing the sample it rests on."""
         self._submit(partial(self._series.event, marker, sample))
 
-    def close(self) -> None:
+    def close(self, timeout_s: float = 0.6) -> None:
         """Write what is waiting. A hung disk is not waited for: the file is valid as it is."""
         self._is_closing = True
         self._wake.set()
-        self._thread.join(_CLOSE_WAIT_S)
+        self._thread.join(timeout_s)
 
     def _submit(self, task: Callable[[], None], n_samples: int = 0) -> None:
         if self.error is None and len(self._tasks) < _MOST_TASKS:
@@ -106,7 +105,7 @@ class Recorder:
 
     def _work(self) -> None:
         try:
-            while self._tasks or not self._is_closing:
+            while not self._is_closing or self._tasks:  # in this order, no last task is missed
                 if self._tasks:
                     task, n_samples = self._tasks.popleft()
                     task()

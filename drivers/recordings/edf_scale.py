@@ -62,10 +62,13 @@ class RangeTracker:
         self._limits = limits
         self._grids = [*([resolution] if resolution else []), *(10.0**-n for n in range(7))]
 
-    def add(self, values: Floats) -> None:
+    def add(self, values: Floats) -> bool:
+        """Take (n_samples, n_channels). True if they have finer digits than any before."""
+        coarsest = self._grids[:1]
         self._low = np.minimum(self._low, values.min(axis=0))
         self._high = np.maximum(self._high, values.max(axis=0))
         self._grids = [grid for grid in self._grids if _is_whole(values / grid)]
+        return self._grids[:1] != coarsest
 
     def propose(self) -> Scale:
         ranges = zip(self._low.tolist(), self._high.tolist(), strict=True)
@@ -92,7 +95,7 @@ class RangeTracker:
 
 def _roomy_span(low: float, high: float) -> Span:
     """Three times the range seen, so that a growing signal seldom outgrows it."""
-    room = max(high - low, 1e-6 * abs(high)) or 1.0
+    room = max(high - low, 1e-6 * abs(high))
     return Span(_number_field(low - room, ROUND_FLOOR), _number_field(high + room, ROUND_CEILING))
 
 

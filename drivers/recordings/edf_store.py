@@ -37,9 +37,9 @@ class RecordStore:
 
     def append(self, values: Floats, annotations: bytes) -> None:
         """Add (record_samples, n_channels). After an OSError, ``close`` leaves a valid file."""
-        self._tracker.add(values)
+        is_finer = self._tracker.add(values)
         fits = self._scale.is_exact if self._exact is None else self._scale.covers
-        if self.n_records == 0 or not fits(values):
+        if self.n_records == 0 or is_finer or not fits(values):
             scale = self._tracker.propose()
             if self._exact is None and not scale.is_exact(values):
                 self._start_exact()

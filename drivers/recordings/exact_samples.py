@@ -1,6 +1,8 @@
 """The file beside a recording that keeps what EDF's 16 bits cannot: NAME.exact.npy."""
 
+import contextlib
 import io
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -9,8 +11,7 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 
-_MATCH_SHARE = 1e-3
-"""How far 16-bit samples may be from the exact ones, as a share of the largest of those."""
+_BLOCK_VALUES = 500_000
 
 
 def exact_path(edf_path: Path) -> Path:
@@ -25,19 +26,27 @@ def exact_header(n_samples: int, n_channels: int) -> bytes:
     return header.getvalue()
 
 
-def restore_exact(edf_path: Path, samples: Floats) -> Floats:
-    """The exact values of all (n_samples, n_channels) of an EDF file, if they lie beside it.
+def restore_exact(edf_path: Path, samples: Floats, steps: Floats) -> None:
+    """Overwrite all (n_samples, n_channels) of an EDF file with the exact values beside it.
 
-    A file that is damaged, or holds some other signal, is passed over.
+    ``steps`` (n_channels,) is the value of one stored count. A file that is absent or damaged, or
+    whose values do not round to the samples, is passed over.
     """
-    try:
-        exact = npy.open_memmap(exact_path(edf_path), mode="r")[: len(samples)]
-    except (OSError, ValueError, IndexError):
-        return samples
-    if exact.shape != samples.shape or exact.dtype != np.float64 or exact.size == 0:
-        return samples
-    for column, rounded in zip(exact.T, samples.T, strict=True):
-        tolerance = _MATCH_SHARE * (np.abs(column).max() or 1.0)
-        if not np.abs(column - rounded).max() <= tolerance < np.inf:
-            return samples
-    return np.array(exact)
+    with contextlib.suppress(OSError, ValueError):
+        path = exact_path(edf_path)
+        if all(
+            (np.abs(exact - part) <= np.abs(steps)).all() for part, exact in _blocks(path, samples)
+        ):
+            for part, exact in _blocks(path, samples):
+                part[:] = exact
+
+
+def _blocks(path: Path, samples: Floats) -> Iterator[tuple[Floats, Floats]]:
+    """Views of ``samples``, each with its exact values. ValueError if those run out."""
+    n_channels = samples.shape[1]
+    n_rows = max(_BLOCK_VALUES // n_channels, 1)
+    with path.open("rb") as file:
+        file.seek(len(exact_header(0, n_channels)))
+        for first in range(0, len(samples), n_rows):
+            part = samples[first : first + n_rows]
+            yield part, np.fromfile(file, "<f8", part.size).reshape(part.shape)

@@ -45,8 +45,8 @@ def _draw_pattern(rng: np.random.Generator, n_channels: int) -> Pattern:
     muscles = np.exp(3 * (np.cos(angles[:, None] - rng.uniform(0, 2 * np.pi, 2)) - 1))
     shape = (0.06 + muscles @ [1, rng.uniform(0.2, 0.8)]) * rng.lognormal(0, 0.3, n_channels)
     # With few electrodes, effort is most of what tells gestures apart.
-    weakest = 0.08 if n_channels < 4 else 0.4
-    effort = math.exp(rng.uniform(math.log(weakest), math.log(0.8)))
+    weakest, strongest = (0.13, 0.9) if n_channels < 4 else (0.4, 0.8)
+    effort = math.exp(rng.uniform(math.log(weakest), math.log(strongest)))
     return Pattern(effort * shape / shape.max(), rng.uniform(0.06, 0.16), rng.uniform(0, 0.3))
 
 

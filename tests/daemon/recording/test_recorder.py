@@ -66,11 +66,6 @@ def replayed(model, path):
     return [(f"{event.kind}/{event.gesture}", event.sample) for event in events]
 
 
-def finish(recorder):
-    recorder.close()
-    wait_until(lambda: "recorder" not in {thread.name for thread in threading.enumerate()})
-
-
 @settings(max_examples=8)
 @given(
     first_sample=st.integers(0, 10**9),
@@ -89,7 +84,7 @@ def test_replay_gives_the_published_events(tmp_path_factory, trained, first_samp
             if index in mishaps:
                 loop.lose(mishaps[index])
     loop.lose(0)
-    finish(recorder)
+    recorder.close(timeout_s=30)
     origin = first_sample - first_sample % model.step_samples
     published = [(marker, sample - origin) for marker, sample in loop.events]
     assert len(published) >= 4
@@ -102,7 +97,7 @@ def test_files_follow_on_without_cutting_a_gesture_or_losing_a_sample(tmp_path, 
     loop = Loop(recorder, model)
     for piece in np.array_split(samples, 331):
         loop.feed(piece)
-    finish(recorder)
+    recorder.close(timeout_s=30)
     paths, events, origin = sorted(tmp_path.iterdir()), [], 0
     assert len(paths) >= 3
     for path in paths:
@@ -128,7 +123,7 @@ def test_a_long_absence_or_a_new_signal_starts_a_new_private_file(tmp_path):
     recorder.write(10**7, np.ones((500, 6)))
     recorder.begin(SignalInfo(2, 100), 100)
     recorder.write(0, np.ones((100, 2)))
-    finish(recorder)
+    recorder.close(timeout_s=30)
     paths = sorted(folder.iterdir(), key=lambda path: path.stat().st_size)
     assert [read_recording(path).samples.shape for path in paths] == [(100, 2), (500, 6), (500, 6)]
     assert stat.S_IMODE(folder.stat().st_mode) == 0o700
@@ -150,7 +145,7 @@ def test_a_hung_disk_costs_a_gap_and_never_holds_up_the_caller(tmp_path, caplog)
     disk_is_back.set()
     wait_until(lambda: recorder.path and recorder.path.stat().st_size > 31 * 1224)
     recorder.write(5000, np.ones((100, 1)))
-    finish(recorder)
+    recorder.close(timeout_s=30)
     assert n_dropped == 1900
     assert sum(gap.duration_s for gap in read_recording(recorder.path).gaps) == 19
     assert caplog.text.count("too slow") == 1

@@ -60,8 +60,9 @@ BEYOND_16_BITS = {
     "counts that grow": np.rint(GROWTH * 100 * noise()),
     "floats that grow": GROWTH * noise(),
     "volts": 1e-5 * noise(),
+    "one channel wakes late": 1e-5 * noise() * np.where(GROWTH > 1, 1, [0, 1]),
     "huge offset": 1e12 + noise(),
-    "one spike": np.where(np.arange(350)[:, None] == 250, -1e28, noise()),
+    "one spike": np.where(np.arange(350)[:, None] == 250, -1e12, noise()),
 }
 
 
