@@ -9,6 +9,8 @@ from emgd.models.rules.tracking import TrackingRule
 from emgd.models.rules.windows import WindowRule
 from emgd.models.signal.kind import SignalKind
 from emgd.models.signal.segmenter import Gate
+from emgd.models.signal.stand_ins import StandIns
+from emgd.models.signal.stuck import Stillness
 
 Rule = TrackingRule | SegmentRule | WindowRule
 
@@ -27,6 +29,7 @@ class Frontend(msgspec.Struct, frozen=True):
     kind: SignalKind
     mains_hz: float
     """0 if no hum is filtered out."""
+    stillness: Stillness
 
     @property
     def columns(self) -> list[int]:
@@ -57,6 +60,8 @@ class Model(msgspec.Struct, frozen=True, eq=False):
     """(n_sections, 6)"""
     gate: Gate
     rule: Rule
+    stand_ins: StandIns | None = None
+    """None if no channel can be spared."""
 
     @property
     def rate_hz(self) -> float:

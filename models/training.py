@@ -1,11 +1,15 @@
 """Training and adapting a model."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
+from emgd.models.errors import ModelError
 from emgd.models.labelled import LabelledSignal
 from emgd.models.model import Model
-from emgd.models.recipes.catalog import Recipe, make_recipe
-from emgd.models.recipes.training_set import gather
+from emgd.models.recipes.catalog import Recipe, make_recipe, recipe_of
+from emgd.models.recipes.default import DefaultRecipe
+from emgd.models.recipes.training_set import check_alike, gather, moving_channels
+from emgd.models.rules.tracking import TrackingRule
 from emgd.models.signal.kind import SignalKind
 
 
@@ -16,14 +20,48 @@ def train(
     channels: Sequence[int] | None = None,
     kind: SignalKind | None = None,
     mains_hz: float | None = None,
+    one_gesture: bool = False,
 ) -> Model:
-    """Train on labelled recordings. ``kind`` and ``mains_hz`` are told from them unless given."""
+    """Train on labelled recordings.
+
+    ``channels`` count from 1; by default, all that are not flat throughout. ``kind`` and
+    ``mains_hz`` are told from the recordings unless given. ``one_gesture`` allows a model that
+    tells only one gesture from rest.
+    """
     if isinstance(recipe, str):
         recipe = make_recipe(recipe)
-    return recipe.fit(gather(signals, channels, kind, mains_hz))
+    if one_gesture and not isinstance(recipe, DefaultRecipe):
+        raise ModelError("only the default recipe can learn one gesture alone. Drop --recipe")
+    check_alike(signals)
+    training = gather(signals, channels or moving_channels(signals), kind, mains_hz, one_gesture)
+    return recipe.fit(training)
 
 
 def adapt(model: Model, signals: Sequence[LabelledSignal]) -> Model:
     """Refit to today's electrode position, from one repetition or more of each gesture."""
     frontend = model.frontend
-    return train(signals, channels=frontend.channels, kind=frontend.kind)
+    for signal in signals:
+        frontend.check_fits(signal.name, signal.rate_hz, signal.n_channels)
+    today = gather(signals, frontend.channels, frontend.kind, frontend.mains_hz or None, True)
+    if unknown := sorted(set(today.gestures) - set(model.gestures)):
+        raise ModelError(
+            f"{today.names}: the model has no gesture {unknown[0]!r}, only "
+            f"{', '.join(model.gestures)}. Rename it, or train a new model"
+        )
+    if absent := sorted(set(model.gestures) - set(today.gestures)):
+        raise ModelError(
+            f"{today.names}: there is no repetition of {', '.join(absent)}. Adapting needs one of "
+            "each of the model's gestures"
+        )
+    if flat := sorted(set(frontend.channels) - set(moving_channels(signals))):
+        raise ModelError(
+            f"{today.names}: channel {flat[0]} is flat, and the model uses it. Check its lead and "
+            "record again, or train a new model"
+        )
+    today = replace(today, gestures=model.gestures)
+    if not isinstance(model.rule, TrackingRule):
+        return recipe_of(model).fit(today)
+
+    from emgd.models.recipes.tracking.training import fit_model  # scikit-learn loads slowly
+
+    return fit_model(today, model.rule.turn, old=model.rule)

@@ -34,12 +34,12 @@ def check_output(output: Path, recordings: Sequence[Path]) -> None:
 
 def describe(model: "Model", output: Path) -> str:
     frontend = model.frontend
-    n_used = len(frontend.channels)
-    used = f"{n_used} of " if n_used < frontend.n_channels else ""
+    unused = [str(c) for c in range(1, frontend.n_channels + 1) if c not in frontend.channels]
+    without = f" (not using {', '.join(unused)})" if unused else ""
     plural = "s" if frontend.n_channels > 1 else ""
     hum = f"{frontend.mains_hz:g} Hz hum" if frontend.mains_hz else "no hum"
     return (
-        f"Wrote {output}: recipe {model.recipe}, {len(model.gestures)} gestures, "
-        f"{used}{frontend.n_channels} {frontend.kind} channel{plural} at {frontend.rate_hz:g} Hz, "
+        f"Wrote {output}: recipe {model.recipe}, {len(model.gestures)} gesture{'s' * (len(model.gestures) > 1)}, "
+        f"{frontend.n_channels} {frontend.kind} channel{plural}{without} at {frontend.rate_hz:g} Hz, "
         f"{hum}"
     )

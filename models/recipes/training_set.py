@@ -10,15 +10,20 @@ from emgd.models.labelled import IGNORE, Floats, LabelledSignal
 from emgd.models.model import RATE_TOLERANCE, Frontend
 from emgd.models.signal.filters import CausalFilter
 from emgd.models.signal.kind import SignalKind, detect_kind, detect_mains_hz
+from emgd.models.signal.stuck import learn_stillness
 
 
 @dataclass(frozen=True)
 class TrainingSet:
-    """Recordings that agree in rate and channels, and hold at least two gestures."""
+    """Recordings that agree in rate and channels, and hold gestures."""
 
     signals: Sequence[LabelledSignal]
     gestures: tuple[str, ...]
     frontend: Frontend
+
+    @property
+    def names(self) -> str:
+        return _names(self.signals)
 
     def filtered(self, signal: LabelledSignal, sections: Floats) -> Floats:
         """The channels in use (n_samples, n_channels) as the recognizer sees them; 0 in gaps."""
@@ -34,6 +39,7 @@ def gather(
     channels: Sequence[int] | None = None,
     kind: SignalKind | None = None,
     mains_hz: float | None = None,
+    one_gesture: bool = False,
 ) -> TrainingSet:
     """Check ``signals``; what is not given is told from them. ``channels`` count from 1."""
     check_alike(signals)
@@ -45,15 +51,18 @@ def gather(
             f"channels 1 to {first.n_channels}. Choose among those"
         )
     gestures = gesture_names(signals)
-    if len(gestures) < 2:
+    if len(gestures) < 2 and not one_gesture:
         raise ModelError(
-            f"{', '.join(signal.name for signal in signals)}: the only gesture is "
-            f"{gestures[0]!r}. Add recordings of at least one more"
+            f"{_names(signals)}: the only gesture is "
+            f"{gestures[0]!r}. Add recordings of another, or train a switch with --one-gesture"
         )
     kind = kind or detect_kind(signals)
     if mains_hz is None:
         mains_hz = detect_mains_hz(signals)
-    frontend = Frontend(float(first.rate_hz), first.n_channels, used, kind, float(mains_hz))
+    stillness = learn_stillness(signals, [channel - 1 for channel in used], kind)
+    frontend = Frontend(
+        float(first.rate_hz), first.n_channels, used, kind, float(mains_hz), stillness
+    )
     return TrainingSet(signals, gestures, frontend)
 
 
@@ -62,7 +71,7 @@ def gesture_names(signals: Sequence[LabelledSignal]) -> tuple[str, ...]:
     names = {label.name for signal in signals for label in signal.labels} - {IGNORE}
     if not names:
         raise ModelError(
-            f"{', '.join(signal.name for signal in signals)}: no gesture is labelled. "
+            f"{_names(signals)}: no gesture is labelled. "
             "Record labelled gestures with: emgd calibrate"
         )
     return tuple(sorted(names))
@@ -76,6 +85,8 @@ def check_alike(signals: Sequence[LabelledSignal]) -> None:
     for signal in signals:
         if signal.samples.ndim != 2 or not np.isfinite(signal.samples).all():
             raise ModelError(f"{signal.name}: give finite samples of shape (n_samples, n_channels)")
+        if not any(signal.unbroken_spans()) or not signal.n_channels:
+            raise ModelError(f"{signal.name} holds no samples. Leave it out")
         if signal.n_channels != first.n_channels:
             raise ModelError(
                 f"{signal.name} has {signal.n_channels} channels, but {first.name} has "
@@ -86,3 +97,17 @@ def check_alike(signals: Sequence[LabelledSignal]) -> None:
                 f"{signal.name} is sampled at {signal.rate_hz:g} Hz, but {first.name} at "
                 f"{first.rate_hz:g} Hz. {cure}"
             )
+
+
+def moving_channels(signals: Sequence[LabelledSignal]) -> list[int]:
+    """The channels, counted from 1, that are not flat from start to end; there is at least one."""
+    moves = np.any([np.ptp(signal.samples, axis=0) > 0 for signal in signals], axis=0)
+    if not moves.any():
+        raise ModelError(
+            f"{_names(signals)}: every channel is flat. Check the sensor's leads and record again"
+        )
+    return [int(column) + 1 for column in np.flatnonzero(moves)]
+
+
+def _names(signals: Sequence[LabelledSignal]) -> str:
+    return ", ".join(dict.fromkeys(signal.name for signal in signals))

@@ -10,6 +10,7 @@ from emgd.models.recognition.events import Event
 from emgd.models.rules.decision import REST, Decision
 from emgd.models.signal.filters import CausalFilter
 from emgd.models.signal.segmenter import Segmenter
+from emgd.models.signal.stuck import StuckWatch
 
 DEFAULT_CAUTION = 0.5
 
@@ -77,14 +78,32 @@ class Recognizer:
         self._filter = CausalFilter(model.filter_sections)
         self._segmenter = Segmenter(model.gate)
         self._decider = model.rule.start(self._caution)
+        self._watch = StuckWatch(model.frontend.stillness, model.rate_hz)
+        self._dead: tuple[int, ...] = ()
+        self.dead_channels, self.can_decide = (), True
         self._block = np.empty((model.step_samples, len(self._columns)))
         self._n_filled = 0
 
     def _decide(self, block: Floats) -> Decision:
         filtered = self._filter.process(block)
+        if (dead := self._watch.step(block)) != self._dead:
+            self._note_dead(dead)
+        if not self.can_decide:
+            self.energy = 0.0
+            return REST
+        if dead and self.model.stand_ins:
+            self.model.stand_ins.fill(filtered, dead)
         energy, is_open = self._segmenter.process(filtered)
         self.energy = float(energy[-1])
         return self._decider.step(filtered, is_open)
+
+    def _note_dead(self, dead: tuple[int, ...]) -> None:
+        model = self.model
+        if not self.can_decide:  # what they hold is from before the fault
+            self._segmenter, self._decider = Segmenter(model.gate), model.rule.start(self._caution)
+        self._dead = dead
+        self.dead_channels = tuple(model.frontend.channels[column] for column in dead)
+        self.can_decide = not dead or bool(model.stand_ins and model.stand_ins.suffice(dead))
 
     def _follow(self, decision: Decision) -> list[Event]:
         """The events that lead from the last decision to this one."""

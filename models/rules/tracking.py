@@ -1,22 +1,45 @@
-"""The default rule."""
+"""The default rule: follows each gesture from its onset, through its hold, to its release."""
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
+from emgd.models.classifiers.familiarity import Familiarity
+from emgd.models.classifiers.forest import Forest
+from emgd.models.classifiers.network import Network
+from emgd.models.features.patterns import Pattern, amplitude
 from emgd.models.labelled import Floats
+from emgd.models.rules.commitment import Commitment
 from emgd.models.rules.decision import REST, Decision
 from emgd.models.signal.segmenter import Flags
 
+_SETTLING_STEPS = 8  # after a start or a gap, while the filters settle and the window fills
+_STRENGTH_SMOOTHING = 0.2  # the newest step's share
 
-def log_levels(windows: Floats) -> Floats:
-    """Map (..., n_samples, n_channels) to log mean squares (..., n_channels)."""
-    return np.asarray(np.log(np.square(windows).mean(axis=-2) + 1e-12))
+
+class Examples(msgspec.Struct, frozen=True, eq=False):
+    """Patterns whose state is known."""
+
+    patterns: NDArray[np.float32]
+    """(n_examples, n_rows, n_channels)"""
+    states: NDArray[np.int64]
+    weights: Floats
+    """(n_examples,), summing to 1."""
 
 
 class TrackingRule(msgspec.Struct, frozen=True, eq=False, tag="tracking"):
-    window_samples: int
-    weights: Floats
-    offsets: Floats
+    pattern: Pattern
+    network: Network
+    forest: Forest
+    familiarity: Familiarity
+    state_shares: Floats
+    """(n_states,) of the examples that the classifiers saw."""
+    amplitudes: Floats
+    """(1 + n_gestures,) at rest, which is strength 0, and each gesture's at strength 1."""
+    memory: Examples
+    """A part of the training examples, to adapt from."""
+    turn: float
+    """The recipe's setting, to adapt with."""
 
     def start(self, caution: float) -> "Tracker":
         return Tracker(self, caution)
@@ -25,21 +48,34 @@ class TrackingRule(msgspec.Struct, frozen=True, eq=False, tag="tracking"):
 class Tracker:
     def __init__(self, rule: TrackingRule, caution: float) -> None:
         self._rule = rule
-        self._n_votes = 3 + round(8 * caution)
-        self._window = np.zeros((rule.window_samples, len(rule.weights)))
-        self._candidate = self._n_agreed = self._n_seen = 0
-        self._held = REST
+        self._commitment = Commitment(rule.state_shares, caution)
+        self._amplitudes: list[float] = rule.amplitudes.tolist()
+        self._window = np.empty(0)
+        self._n_steps = 0
+        self._amplitude = self._amplitudes[0]
 
     def step(self, block: Floats, is_open: Flags) -> Decision:
-        self._window = np.concatenate([self._window, block])[len(block) :]
-        self._n_seen += len(block)
-        if not is_open[-1] or self._n_seen < 2 * len(self._window):
-            self._n_agreed, self._held = 0, REST
+        rule, commitment, rest = self._rule, self._commitment, self._amplitudes[0]
+        if self._n_steps == 0:
+            self._window = np.tile(block, (rule.pattern.n_steps, 1))
+        self._window = np.concatenate((self._window[len(block) :], block))
+        self._n_steps += 1
+        if not is_open[-1] or self._n_steps <= _SETTLING_STEPS:
+            commitment.reset()
+            self._amplitude = rest
             return REST
-        scores = log_levels(self._window) @ self._rule.weights + self._rule.offsets
-        best, odds = int(scores.argmax()), np.exp(scores - scores.max())
-        self._n_agreed = self._n_agreed + 1 if best == self._candidate else 1
-        self._candidate = best
-        if self._n_agreed >= self._n_votes:
-            self._held = Decision(best, float(1 / odds.sum()), 0.5, self._n_votes * len(block))
-        return self._held if self._held.gesture else REST
+
+        pattern = rule.pattern.of(self._window)
+        inputs = rule.pattern.inputs(pattern)
+        probabilities = (rule.network.probabilities(inputs) + rule.forest.probabilities(inputs)) / 2
+        commitment.step(probabilities, rule.familiarity.strangeness(pattern.ravel()))
+        self._amplitude += _STRENGTH_SMOOTHING * (float(amplitude(pattern)) - self._amplitude)
+        if not commitment.gesture:
+            return REST
+        strength = (self._amplitude - rest) / (self._amplitudes[commitment.gesture] - rest)
+        return Decision(
+            commitment.gesture,
+            commitment.confidence,
+            min(max(strength, 0.0), 1.0),
+            (commitment.age_steps + 1) * len(block),
+        )

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
-from scipy import ndimage, signal
 
 from emgd.models.labelled import Floats, LabelledSignal
 
@@ -51,6 +50,8 @@ def detect_kind(signals: Sequence[LabelledSignal]) -> SignalKind:
 
 def detect_mains_hz(signals: Sequence[LabelledSignal]) -> float:
     """50 or 60, whichever stands further out of the spectrum; 0 if there is no hum."""
+    from scipy import ndimage, signal
+
     rate_hz = signals[0].rate_hz
     n_segment = round(rate_hz)
     longest = max((labelled.samples for labelled in signals), key=len)[: 120 * n_segment]

@@ -21,6 +21,8 @@ class Gate(msgspec.Struct, frozen=True, eq=False):
     """(n_channels,) of the sum over channels."""
     pooling: Literal["squares", "samples"] = "squares"
     """Sum the channels' squares, or sum their samples and then square."""
+    baseline: Floats | None = None
+    """(n_channels,) an envelope's level at rest, taken off first."""
 
 
 class Segmenter:
@@ -37,6 +39,8 @@ class Segmenter:
         gate = self._gate
         if len(chunk) == 0:
             return np.empty(0), np.empty(0, bool)
+        if gate.baseline is not None:
+            chunk = chunk - gate.baseline
         if gate.pooling == "squares":
             squares = np.square(chunk) @ gate.weights
         else:
@@ -46,9 +50,9 @@ class Segmenter:
         energy = np.correlate(squares, self._kernel)
         self._squares = squares[len(chunk) :]
 
-        opens, closes = energy > gate.open_energy, energy < gate.close_energy
-        if not (closes if self._is_open else opens).any():
+        if energy.min() >= gate.close_energy if self._is_open else energy.max() <= gate.open_energy:
             return energy, np.full(len(chunk), self._is_open)
+        opens, closes = energy > gate.open_energy, energy < gate.close_energy
         last_crossing = np.maximum.accumulate(np.where(opens | closes, np.arange(len(chunk)), -1))
         is_open = np.where(last_crossing < 0, self._is_open, opens[last_crossing])
         self._is_open = bool(is_open[-1])

@@ -18,6 +18,9 @@ def command(
     output: Output,
     recipe_options: RecipeOptions,
     read_options: ReadOptions,
+    one_gesture: Annotated[
+        bool, typer.Option("--one-gesture", help="Allow a switch: one gesture against rest.")
+    ] = False,
 ) -> None:
     """Train a model on labelled recordings.
 
@@ -32,7 +35,9 @@ def command(
     check_output(output, files)
     recipe, channels, kind, mains_hz = recipe_options
     signals = read_signals(files, read_options)
-    model = train(signals, recipe, channels=channels, kind=kind, mains_hz=mains_hz)
+    model = train(
+        signals, recipe, channels=channels, kind=kind, mains_hz=mains_hz, one_gesture=one_gesture
+    )
     held_out = check_held_out(signals, recipe, model.frontend)
     save_model(model, output)
     print(describe(model, output), end="\n\n")

@@ -1,0 +1,53 @@
+"""Decision trees as plain arrays, all walked at once."""
+
+from typing import Annotated, Any
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from emgd.models.labelled import Floats
+
+
+class Forest(msgspec.Struct, frozen=True, eq=False):
+    """The nodes of all trees in one row. A node's children lie side by side; a leaf is its own."""
+
+    n_trees: Annotated[int, msgspec.Meta(ge=1, le=10_000)]
+    """The first nodes are the roots."""
+    depth: Annotated[int, msgspec.Meta(ge=0, le=100)]
+    tested: NDArray[np.int64]
+    """(n_nodes,) the input that each node looks at."""
+    thresholds: NDArray[np.float64]
+    low_child: NDArray[np.int64]
+    """(n_nodes,) the next node unless the input is above the threshold, and then the one after."""
+    votes: NDArray[np.float16]
+    """(n_nodes, n_classes) the share of each class in a leaf."""
+
+    @classmethod
+    def of(cls, fitted: Any, n_classes: int) -> "Forest":
+        """From a forest of scikit-learn's, whose classes are among 0 to ``n_classes - 1``."""
+        trees = [estimator.tree_ for estimator in fitted.estimators_]
+        n_nodes = sum(tree.node_count for tree in trees)
+        tested, low_child = np.zeros(n_nodes, np.int64), np.arange(n_nodes, dtype=np.int64)
+        thresholds = np.full(n_nodes, np.finfo(float).max)
+        votes = np.zeros((n_nodes, n_classes), np.float16)
+        n_placed = len(trees)
+        for root, tree in enumerate(trees):
+            forks = tree.children_left >= 0
+            place = np.full(tree.node_count, root)
+            pairs = n_placed + 2 * np.arange(forks.sum())
+            place[tree.children_left[forks]], place[tree.children_right[forks]] = pairs, pairs + 1
+            n_placed += 2 * len(pairs)
+            tested[place[forks]], low_child[place[forks]] = tree.feature[forks], pairs
+            thresholds[place[forks]] = tree.threshold[forks]
+            votes[np.ix_(place[~forks], fitted.classes_)] = tree.value[~forks, 0]
+        depth = max(tree.max_depth for tree in trees)
+        return cls(len(trees), int(depth), tested, thresholds, low_child, votes)
+
+    def probabilities(self, inputs: Floats) -> Floats:
+        """Map (n_inputs,) to (n_classes,)."""
+        tested, thresholds, low_child = self.tested, self.thresholds, self.low_child
+        nodes = np.arange(self.n_trees)
+        for _ in range(self.depth):
+            nodes = low_child[nodes] + (inputs[tested[nodes]] > thresholds[nodes])
+        return np.asarray(self.votes.take(nodes, axis=0).sum(axis=0, dtype=float) / self.n_trees)

@@ -1,0 +1,87 @@
+"""Turns a classifier's wavering answers into one start and one end for each gesture."""
+
+import math
+
+import numpy as np
+
+from emgd.models.labelled import Floats
+from emgd.models.rules.states import REST_STATE, count_states, membership, transitions
+
+_TEMPERING = 0.5  # successive windows overlap, so each counts for only part of an observation
+_LEAST_PROBABILITY = 1e-3  # no single step may rule a state out
+_SUREST = 0.999
+_DOUBT = 2.0  # a step adds evidence once the belief passes 1 - exp(-2), and takes it away below
+_CHANGE_EVIDENCE = 17.0  # on top of that for a start, to replace a gesture that is held
+_LET_GO_BELIEF = 0.85
+_LET_GO_STEPS = 3
+_STRANGENESS_MEMORY = 0.8
+
+
+class Commitment:
+    """A forward filter over the states, and the evidence that each gesture has gathered from it."""
+
+    def __init__(self, state_shares: Floats, caution: float) -> None:
+        """``state_shares`` (n_states,) are those of the classifier's training examples."""
+        n_gestures = len(state_shares) // 2 - 1
+        self._transitions = transitions(n_gestures)
+        self._membership = membership(n_gestures)
+        self._rarity = state_shares ** (-0.5 * _TEMPERING)
+        self._start_evidence = float(
+            np.interp(caution, [0, 0.5, 1], [0.0, 3.0, 40.0])
+            if caution < 0.5
+            else 3.0 * (40 / 3) ** (2 * caution - 1)
+        )
+        self._doubt = float(np.interp(caution, [0, 0.5], [0.8, _DOUBT]))
+        self._strangest = math.log(np.interp(caution, [0, 0.5, 1], [3.0, 2.0, 1.5]))
+        self._at_rest = np.eye(count_states(n_gestures))[REST_STATE]
+        self.reset()
+
+    def reset(self) -> None:
+        """The muscles are quiet."""
+        self.gesture = 0
+        """The one held; 0 for none."""
+        self.confidence = 0.0
+        self.age_steps = 0
+        """Since the held gesture began to show."""
+        self._belief = self._at_rest
+        self._candidate = 0
+        self._evidence = 0.0
+        self._n_letting_go = self._n_changing = 0
+        self._strangeness_sum = self._strangeness_weight = 0.0
+
+    def step(self, probabilities: Floats, strangeness: float) -> None:
+        """Take the classifier's (n_states,), and how unlike any trained gesture the signal is."""
+        likelihood = (probabilities + _LEAST_PROBABILITY) ** _TEMPERING * self._rarity
+        belief = (self._belief @ self._transitions) * likelihood
+        self._belief = belief / belief.sum()
+        beliefs: list[float] = (self._belief @ self._membership).tolist()
+        shown: list[float] = (probabilities @ self._membership).tolist()
+
+        is_unchanged = shown[0] + (shown[self.gesture] if self.gesture else 0) > 0.5
+        self._n_changing = 0 if is_unchanged and not self._evidence else self._n_changing + 1
+        self._gather_evidence(beliefs, self._is_familiar(strangeness))
+        self._n_letting_go = self._n_letting_go + 1 if beliefs[0] > _LET_GO_BELIEF else 0
+        self.age_steps += 1
+        if self._n_letting_go >= _LET_GO_STEPS:
+            self.gesture, self._evidence = 0, 0.0
+        elif self._evidence > self._start_evidence + _CHANGE_EVIDENCE * bool(self.gesture):
+            self.gesture, self.age_steps = self._candidate, self._n_changing
+            self._evidence, self._n_changing = 0.0, 0
+        self.confidence = beliefs[self.gesture]
+
+    def _gather_evidence(self, beliefs: list[float], is_familiar: bool) -> None:
+        best = beliefs.index(max(beliefs))
+        if best != self._candidate:
+            self._candidate, self._evidence = best, 0.0
+        if best in (0, self.gesture) or not is_familiar:
+            self._evidence = 0.0
+        else:
+            surprise = -math.log(1 - min(beliefs[best], _SUREST))
+            self._evidence = max(self._evidence + surprise - self._doubt, 0.0)
+
+    def _is_familiar(self, strangeness: float) -> bool:
+        """Judged by a fading mean of the logarithm since the segment opened."""
+        self._strangeness_sum *= _STRANGENESS_MEMORY
+        self._strangeness_sum += math.log(max(strangeness, 0.1))
+        self._strangeness_weight = self._strangeness_weight * _STRANGENESS_MEMORY + 1
+        return self._strangeness_sum < self._strangest * self._strangeness_weight
