@@ -69,7 +69,7 @@ class Client:
         self._gone = self._state = State(fault="no-daemon", detail=detail)
         self._sent_s = -math.inf  # when the newest message left, on this machine's clock
         self._offset_s = math.inf  # this machine's clock less the daemon's
-        self._last_t = -math.inf
+        self._last_t = self._told_t = -math.inf  # of the newest message, and the newest event
         self._listeners: weakref.WeakSet[queue.Queue[Event | None]] = weakref.WeakSet()
         self._changed = threading.Condition()
         self._closing = threading.Event()
@@ -182,13 +182,15 @@ class Client:
 
     def _lose(self) -> None:
         if self._state is not self._gone:
-            self._move_to(self._gone, time.monotonic() - self._offset_s)
+            self._move_to(self._gone, self._last_t + time.monotonic() - self._sent_s)
 
     def _move_to(self, state: State, t: float, onset: float | None = None) -> None:
         with self._changed:
-            events, self._state = _changes(self._state, state, t, onset), state
             self._last_t = t
+            events = _changes(self._state, state, max(t, self._told_t), onset)
+            self._state = state
             for event in events:
+                self._told_t = event.t
                 for inbox in self._listeners:
                     inbox.put(event)
             self._changed.notify_all()

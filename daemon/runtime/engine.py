@@ -4,7 +4,6 @@ import logging
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from statistics import median
 from typing import Protocol
 
 import numpy as np
@@ -12,8 +11,9 @@ import numpy as np
 from emgd.daemon.errors import UsageError
 from emgd.daemon.recording.recorder import Recorder
 from emgd.daemon.runtime.announcer import STARTING
-from emgd.daemon.runtime.clock import SampleClock, is_off
+from emgd.daemon.runtime.clock import SampleClock
 from emgd.daemon.runtime.history import History
+from emgd.daemon.runtime.rate import explain_rate, is_rate_wrong, round_rate
 from emgd.daemon.runtime.recognition import LiveRecognition
 from emgd.daemon.runtime.ring_buffer import Block, Item, LinkDown
 from emgd.daemon.streams.detail import EventMessage
@@ -24,13 +24,11 @@ from emgd.models.model import Model
 from emgd.models.recognition.recognizer import DEFAULT_CAUTION
 
 NO_DATA_S = 0.18
-"""The silence that releases. With the reader's pause and a turn of the loop it stays within 250 ms."""
+"""The silence that releases. The reader's pause and a turn of the loop bring it to 225 ms."""
 LATEST_S = 0.2
 """Samples that have waited longer than this decide nothing."""
 SETTLE_S = 0.1
 """After a silence, a loss or an overload, what arrives in this time may be a stale backlog."""
-WRONG_RATE, RIGHT_RATE = 0.10, 0.08
-"""The shares off the expected rate at which the fault begins and ends."""
 _ANY_RATE_HZ = 1000.0
 
 log = logging.getLogger(__name__)
@@ -122,6 +120,10 @@ class Engine:
         if now_s - self._arrival_s > NO_DATA_S:
             self._lose_signal()
 
+    @property
+    def _rate_hz(self) -> float | None:
+        return self.signal.rate_hz if self.signal else None
+
     def _device_rate_hz(self) -> float | None:
         """The device's own word, or else what its samples have shown."""
         if self._info is not None and self._info.rate_hz:
@@ -129,13 +131,13 @@ class Engine:
         if self.signal is not None and self._has_connected and not self._is_rate_wrong:
             return self.signal.rate_hz
         measured_hz = self.clock.measured_rate_hz
-        return measured_hz and _round_rate(measured_hz)
+        return measured_hz and round_rate(measured_hz)
 
     def _begin(self, rate_hz: float | None) -> None:
         """Settle the signal's shape as far as it is known, and start recognizing afresh."""
-        model = self.model
-        info = self._info or (model and SignalInfo(model.n_channels, None))
-        rate_hz = rate_hz or (model and model.rate_hz)
+        model, info = self.model, self._info
+        if model is not None:
+            info, rate_hz = info or SignalInfo(model.n_channels, None), rate_hz or model.rate_hz
         if info is None or rate_hz is None:
             return
         signal = replace(info, rate_hz=rate_hz)
@@ -164,7 +166,7 @@ class Engine:
             else:
                 raise
         self._has_connected = True
-        self._begin(info.rate_hz or (self.signal and self.signal.rate_hz))
+        self._begin(info.rate_hz or self._rate_hz)
 
     def _lose_signal(self) -> None:
         if self._is_flowing:
@@ -181,30 +183,32 @@ class Engine:
         self.tally.samples += len(samples)
         before_s = self.clock.newest_s
         self.clock.advance(len(samples) + (n_lost if was_flowing else 0), arrival_s)
-        if self.signal is None or self.signal.rate_hz is None:
+        # With neither a model nor a word from the device, the rate is whatever is measured.
+        is_rate_free = self.model is None and not (self._info and self._info.rate_hz)
+        rate_hz = self._rate_hz
+        if rate_hz is None or (is_rate_free and self._is_rate_wrong):
             self._is_new_link = False
             self._begin(self._device_rate_hz())
             return
 
         unbroken = samples
         if not was_flowing:
-            self._resume(before_s, len(samples), first_arrival_s)
+            self._resume(self._first_stamp_s(samples) - before_s, first_arrival_s, rate_hz)
         elif n_lost:
-            unbroken = self._bridge(block, self.signal.rate_hz)
+            unbroken = self._bridge(block, rate_hz)
         self.history.add(samples)
-        self._recognize(unbroken, arrival_s, self.signal.rate_hz)
+        self._recognize(unbroken, arrival_s, rate_hz)
         self._outputs.push_signal(samples, self.clock.newest_s, self.clock.spacing_s)
 
         tally, lag_s = self.tally, self._now() - arrival_s
         tally.lag_s += 0.05 * (lag_s - tally.lag_s)
         tally.worst_lag_s = max(tally.worst_lag_s, lag_s)
 
-    def _resume(self, before_s: float, n_samples: int, first_arrival_s: float) -> None:
+    def _resume(self, away_s: float, first_arrival_s: float, rate_hz: float) -> None:
         """Let the sample numbers pass over the time that the device was away."""
-        recognition, clock = self.recognition, self.clock
-        if recognition.n_samples and self.signal and self.signal.rate_hz:
-            n_away = round((clock.newest_s - before_s) * self.signal.rate_hz) - n_samples
-            recognition.pass_over(max(n_away, 0))
+        recognition = self.recognition
+        if recognition.n_samples:
+            recognition.pass_over(max(round(away_s * rate_hz) - 1, 0))
         if not self._is_new_link:
             self._resume_s = first_arrival_s + SETTLE_S
         elif recognition.step_samples:
@@ -229,9 +233,12 @@ class Engine:
 
     def _recognize(self, samples: Floats, arrival_s: float, rate_hz: float) -> None:
         recognition, clock = self.recognition, self.clock
+        rates_hz, expected_hz = clock.recent_rates_hz, self.model.rate_hz if self.model else rate_hz
+        self._is_rate_wrong = is_rate_wrong(rates_hz, expected_hz, self._is_rate_wrong)
         if self._misfit:
             recognition.fault("wrong-model", self._misfit, self._first_stamp_s(samples))
-        elif detail := self._check_rate(self.model.rate_hz if self.model else rate_hz):
+        elif self._is_rate_wrong:
+            detail = f"{self._device} {explain_rate(rates_hz, expected_hz, bool(self.model))}"
             recognition.fault("wrong-rate", detail, self._first_stamp_s(samples))
         elif arrival_s >= self._resume_s:
             deadline_s = arrival_s + LATEST_S
@@ -247,27 +254,5 @@ class Engine:
                 self.tally.skipped_samples += len(samples)
             recognition.withhold(samples)
 
-    def _check_rate(self, expected_hz: float) -> str | None:
-        """What is wrong with the rate, if anything."""
-        rates_hz = self.clock.recent_rates_hz
-        if self._is_rate_wrong:
-            self._is_rate_wrong = abs(median(rates_hz) / expected_hz - 1) > RIGHT_RATE
-        else:
-            self._is_rate_wrong = is_off(rates_hz, expected_hz, WRONG_RATE)
-        if not self._is_rate_wrong:
-            return None
-        wish = "the model expects" if self.model else "its rate is given as"
-        return (
-            f"{self._device} sends {_round_rate(median(rates_hz)):g} Hz, but {wish} "
-            f"{expected_hz:g} Hz. Pace the sketch by a timer and check the baud rate, or "
-            "calibrate at the true rate"
-        )
-
     def _first_stamp_s(self, samples: Floats) -> float:
         return self.clock.newest_s - (len(samples) - 1) * self.clock.spacing_s
-
-
-def _round_rate(measured_hz: float) -> float:
-    """Two digits where that is within 1%, since devices aim at round rates; else three."""
-    rough_hz = float(f"{measured_hz:.2g}")
-    return rough_hz if abs(rough_hz / measured_hz - 1) < 0.01 else float(f"{measured_hz:.3g}")

@@ -11,7 +11,6 @@ from typing import NamedTuple
 from emgd.daemon.config import Config
 from emgd.daemon.control.messages import Taken
 from emgd.daemon.control.places import stored_model_path
-from emgd.models.errors import ModelError
 from emgd.models.model import Model
 from emgd.models.model_file import load_model
 
@@ -35,16 +34,6 @@ def read_model(config: Config) -> LoadedModel | None:
     if not config.model and not os.access(path, os.F_OK):
         return None
     return LoadedModel(load_model(path), path.read_bytes(), str(path))
-
-
-def parse_model(content: bytes) -> LoadedModel:
-    with tempfile.NamedTemporaryFile(suffix=".emgd") as draft:
-        draft.write(content)
-        draft.flush()
-        try:
-            return LoadedModel(load_model(draft.name), content, None)
-        except ModelError as error:
-            raise ModelError(str(error).replace(draft.name, "it")) from error
 
 
 def store_model(content: bytes, path: Path) -> Taken:

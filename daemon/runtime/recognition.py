@@ -47,7 +47,7 @@ class LiveRecognition:
     def begin(self, info: SignalInfo, rate_hz: float, model: Model | None, caution: float) -> None:
         """Go on with another signal or another model."""
         self.release()
-        self.recognizer = model and Recognizer(model, caution, self.n_samples)
+        self.recognizer = Recognizer(model, caution, self.n_samples) if model else None
         if self._recorder:
             self._recorder.begin(info, rate_hz, self.step_samples or 1)
 

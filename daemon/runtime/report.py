@@ -68,7 +68,9 @@ class Reporter:
 
     def _describe_model(self) -> ModelStatus | None:
         model = self._engine.model
-        return model and ModelStatus(
+        if model is None:
+            return None
+        return ModelStatus(
             self.model_path,
             model.recipe,
             model.gestures,

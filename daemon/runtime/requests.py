@@ -14,13 +14,13 @@ from emgd.daemon.runtime.loop import Loop
 from emgd.daemon.runtime.model_store import (
     LoadedModel,
     model_path,
-    parse_model,
     read_model,
     store_model,
 )
 from emgd.daemon.runtime.report import Reporter
 from emgd.drivers.errors import DriverError
 from emgd.models.errors import ModelError
+from emgd.models.model_file import model_from_bytes
 
 log = logging.getLogger(__name__)
 
@@ -33,11 +33,19 @@ class Requests:
         self._content: bytes | None = None
         self._changing = threading.Lock()
 
-    def use(self, loaded: LoadedModel | None, caution: float, *, is_optional: bool = False) -> None:
-        """Switch models; call it on the loop's thread."""
-        model, content, path = loaded or (None, None, None)
-        self._engine.use_model(model, caution, is_optional=is_optional)
-        self._content, self._reporter.model_path = content, path
+    def load_first_model(self) -> str:
+        """Call it before the loop runs. Returns words for the log.
+
+        A model that the user named must be usable; one left by a calibration need not be.
+        """
+        try:
+            self._use(loaded := read_model(self._config), self._config)
+        except ModelError as error:
+            if self._config.model:
+                raise
+            log.warning("going on without the stored model: %s", error)
+            self._use(loaded := None, self._config)
+        return _describe(loaded)
 
     def answer(self, request: str, content: bytes) -> Reply:
         """Serve a request from the control socket."""
@@ -58,34 +66,40 @@ class Requests:
                 fresh = read_config()
                 config = replace(self._config, model=fresh.model, caution=fresh.caution)
                 loaded = read_model(config)
-                self._loop.submit(lambda: self.use(loaded, config.caution)).result()
+                self._loop.submit(lambda: self._use(loaded, config)).result()
             except (DriverError, ModelError, UsageError, OSError) as error:
                 log.error("reload refused, going on as before: %s", error)
                 return
-            self._config = config
-            log.info("reloaded: %s", describe_model(loaded))
+            log.info("reloaded: %s", _describe(loaded))
             if keys := [
                 key for key, value in asdict(fresh).items() if value != getattr(config, key)
             ]:
                 log.warning("a change of %s needs a restart", ", ".join(keys))
 
+    def _use(self, loaded: LoadedModel | None, config: Config) -> None:
+        model, content, path = loaded or (None, None, None)
+        if model is not None:
+            model.frontend.check_fits("the device, by its rate setting,", config.rate, None)
+        self._engine.use_model(model, config.caution, is_optional=not config.model)
+        self._config, self._content, self._reporter.model_path = config, content, path
+
     def _take(self, content: bytes) -> Reply:
         with self._changing:
             try:
-                loaded = parse_model(content)
-                self._loop.submit(lambda: self.use(loaded, self._config.caution)).result()
+                loaded = LoadedModel(model_from_bytes(content, "it"), content, None)
+                self._loop.submit(lambda: self._use(loaded, self._config)).result()
             except ModelError as error:
                 log.warning("refused a model, going on as before: %s", error)
                 raise
             taken = store_model(content, model_path(self._config))
             self._reporter.model_path = taken.path
-        log.info("took a new %s", describe_model(loaded._replace(path=taken.path)))
+        log.info("took a new %s", _describe(loaded._replace(path=taken.path)))
         if taken.warning:
             log.warning("%s", taken.warning)
         return Reply(taken=taken)
 
 
-def describe_model(loaded: LoadedModel | None) -> str:
+def _describe(loaded: LoadedModel | None) -> str:
     if loaded is None:
         return "no model, so the signal alone"
     return f"model {loaded.path or 'in memory'} ({', '.join(loaded.model.gestures)})"

@@ -14,9 +14,8 @@ from emgd.daemon.errors import UsageError
 from emgd.daemon.recording.recorder import Recorder
 from emgd.daemon.runtime.engine import Engine
 from emgd.daemon.runtime.loop import Loop
-from emgd.daemon.runtime.model_store import LoadedModel, read_model
 from emgd.daemon.runtime.report import Reporter
-from emgd.daemon.runtime.requests import Requests, describe_model
+from emgd.daemon.runtime.requests import Requests
 from emgd.daemon.runtime.ring_buffer import RingBuffer
 from emgd.daemon.runtime.signals import Signals
 from emgd.daemon.service.notify import Notifier
@@ -46,7 +45,6 @@ def run_daemon(config: Config, read_config: Callable[[], Config], signals: Signa
         baud=config.baud,
         network=config.network,
     )
-    loaded = _first_model(config, source)
     lsl, notifier = load_lsl(config.network), Notifier()
     now = lsl.local_clock
     with ExitStack() as stack:
@@ -65,9 +63,8 @@ def run_daemon(config: Config, read_config: Callable[[], Config], signals: Signa
         reporter = Reporter(config.name, source, ring, engine, recorder, now)
         loop = Loop(ring, engine, outlets, reporter, notifier, now)
         requests = Requests(config, engine, loop, reporter)
-        requests.use(loaded, config.caution, is_optional=not config.model)
+        log.info("%s: %s; %s", config.name, source.description, requests.load_first_model())
         serve(listener, requests.answer)
-        log.info("%s: %s; %s", config.name, source.description, describe_model(loaded))
         gc.freeze()  # a full collection over the libraries' objects would stall a decision
         reader.start()
         notifier.ready()
@@ -104,22 +101,6 @@ def run_daemon(config: Config, read_config: Callable[[], Config], signals: Signa
             time.sleep(_LINGER_S)  # liblsl drops what an outlet has not sent when it closes
     log.info("stopped")
     return 0
-
-
-def _first_model(config: Config, source: Source) -> LoadedModel | None:
-    """A model that the user named must be usable; one left by a calibration need not be."""
-    try:
-        loaded, info = read_model(config), source.expected
-        if loaded is not None:
-            loaded.model.frontend.check_fits(
-                source.description, info.rate_hz if info else config.rate, info and info.n_channels
-            )
-    except ModelError as error:
-        if config.model:
-            raise
-        log.warning("going on without the stored model: %s", error)
-        return None
-    return loaded
 
 
 class _Reader:

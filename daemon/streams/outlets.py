@@ -1,10 +1,7 @@
 """The daemon's LSL outlets."""
 
-import os
 import socket
 import zlib
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
 from importlib.metadata import version
 from typing import Any
 
@@ -48,8 +45,7 @@ class Outlets:
                 "signal", "EMG", labels, "float32", rate_hz, unit, variant=f"-{rate_hz:g}"
             )
             self._signal = None
-            with _meek_threads():
-                self._signal, self._shape = self._open(described), shape
+            self._signal, self._shape = self._open(described), shape
 
     def describe_gestures(self, gestures: tuple[str, ...]) -> None:
         """Meta-data cannot change, so other names get an outlet and an identity of their own.
@@ -123,18 +119,3 @@ class Outlets:
 
     def _open(self, described: Any) -> Any:
         return self._lsl.StreamOutlet(described, max_buffered=_BUFFER_S)
-
-
-@contextmanager
-def _meek_threads() -> Iterator[None]:
-    """Threads started in this block wait their turn when woken, instead of taking the core.
-
-    liblsl wakes its sender for each sample of a chunk. On a busy machine the sender would push the
-    loop aside a thousand times a second, which costs more than recognizing does.
-    """
-    with ExitStack() as stack:
-        with suppress(OSError):
-            if os.sched_getscheduler(0) == os.SCHED_OTHER:
-                os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
-                stack.callback(os.sched_setscheduler, 0, os.SCHED_OTHER, os.sched_param(0))
-        yield

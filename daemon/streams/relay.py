@@ -10,6 +10,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
+from emgd.daemon.errors import UsageError
 from emgd.drivers.transports.lsl_library import DISCOVERY_PORT, STREAM_PORTS
 
 _LOOPBACK = "127.0.0.1"
@@ -20,7 +21,14 @@ def relay_discovery() -> Iterator[None]:
     """Relay while the block runs. Of several daemons, any one relays for all."""
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as listener:
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        listener.bind((_LOOPBACK, DISCOVERY_PORT))
+        try:
+            listener.bind((_LOOPBACK, DISCOVERY_PORT))
+        except OSError as error:
+            raise UsageError(
+                f"cannot listen for LSL queries on {_LOOPBACK}:{DISCOVERY_PORT}: {error.strerror}. "
+                "Stop the program that holds this UDP port, or point LSLAPICFG at an LSL "
+                "configuration with another one"
+            ) from error
         thread = threading.Thread(target=_relay, args=(listener,), name="relay", daemon=True)
         thread.start()
         try:

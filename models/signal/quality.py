@@ -20,7 +20,7 @@ LONGEST_STILL_S = 4.0
 """An envelope may keep one value at rest, so it counts as flat only after this long."""
 
 _SHORTEST_S = 0.5
-_CLIPPED_SHARE = 0.4  # a hard squeeze on an 8-bit armband clips up to a third of the samples
+_CLIPPED_SHARE = 0.5  # a hard squeeze on an 8-bit armband can clip four samples in ten
 _FULL_SCALES = [2**bits - 1 for bits in (10, 12, 14, 15, 16)]
 _FEWEST_LEVELS = 16  # a quiet, coarse signal also spends much of its time on its extremes
 _HUM_SHARE = 0.97  # usable recordings reach 0.95 at rest, which the notch filter removes
@@ -44,7 +44,7 @@ def check_channels(
     """
     duration_s = len(samples) / rate_hz
     if duration_s < _SHORTEST_S:
-        return ("good",) * samples.shape[1]
+        return ("good",) * int(samples.shape[1])
     must_move = kind == "raw" or is_effort or duration_s >= LONGEST_STILL_S
     verdicts: list[Quality] = []
     for channel, hum_share in zip(samples.T, _hum_shares(samples, rate_hz), strict=True):

@@ -78,10 +78,9 @@ class Received(NamedTuple):
 class Subscriber:
     """Collects a stream with a plain inlet, on a thread."""
 
-    def __init__(self, stream: str, source_id: str | None = None) -> None:
+    def __init__(self, stream: str) -> None:
         self._lsl = load_lsl()
-        key, value = ("source_id", source_id) if source_id else ("name", stream)
-        self._inlet = self._lsl.StreamInlet(self._lsl.resolve_byprop(key, value, 1, 30)[0])
+        self._inlet = self._lsl.StreamInlet(self._lsl.resolve_byprop("name", stream, 1, 30)[0])
         self.info = self._inlet.info(30)
         self._inlet.open_stream(30)
         self.samples: list[Received] = []
@@ -95,7 +94,7 @@ class Subscriber:
     def __exit__(self, *_: object) -> None:
         self._closing.set()
         self._thread.join()
-        del self._inlet
+        self._inlet = None
 
     def markers(self, since: int = 0) -> list[str]:
         return [sample.values[0] for sample in self.samples[since:]]

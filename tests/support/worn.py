@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from emgd.drivers.simulation.simulate import simulate_device
 from emgd.drivers.simulation.wearer import SimulatedWearer
 from emgd.models.labelled import Floats, Label, LabelledSignal
 from emgd.models.model import Model
+from emgd.models.model_file import save_model
 from emgd.models.training import train
 from tests.support.daemon import Daemon, Subscriber, playing
 
@@ -46,7 +48,7 @@ class Worn:
     daemon: Daemon
     events: Subscriber
 
-    def hold(self, gesture: str = "fist") -> int:
+    def hold(self, gesture: str = "fist", known_as: str | None = None) -> int:
         """Rest, then hold a gesture. Gives the position just after its ``start``."""
         self.arm.wearer.perform(None)
         self.daemon.wait_for(lambda status: status.healthy and not status.gesture)
@@ -55,7 +57,8 @@ class Worn:
         self.daemon.wait_for(lambda status: status.samples > rested and not status.gesture)
         since = len(self.events.samples)
         self.arm.wearer.perform(gesture)
-        return self.events.samples.index(self.events.wait_for(f"start/{gesture}", since)) + 1
+        start = self.events.wait_for(f"start/{known_as or gesture}", since)
+        return self.events.samples.index(start) + 1
 
 
 @contextmanager
@@ -74,3 +77,14 @@ def wear(
         events = stack.enter_context(Subscriber(f"{daemon.name}-events"))
         daemon.wait_for(lambda status: status.healthy)
         yield Worn(arm, device, daemon, events)
+
+
+@cache
+def simulated_model() -> Model:
+    """For ``SimulatedWearer()``; trained once in each process."""
+    return train_simulated(SimulatedWearer())
+
+
+def saved(model: Model, folder: Path) -> Path:
+    save_model(model, folder / "model.emgd")
+    return folder / "model.emgd"

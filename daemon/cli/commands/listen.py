@@ -35,7 +35,7 @@ def command(
 
 
 def _as_json(event: "Event") -> str:
-    fields = {"event": event.event, "gesture": event.gesture}
+    fields: dict[str, object] = {"event": event.event, "gesture": event.gesture}
     for key, value in event._asdict().items():
         if value is not None:
             fields[key] = round(value, 6) if isinstance(value, float) else value

@@ -1,0 +1,210 @@
+"""Faults from the field, through a real port or Bluetooth stack and real LSL.
+
+A busy test machine adds faults of its own, so these check order; ``test_engine`` checks deadlines.
+"""
+
+import itertools
+import json
+import re
+import signal
+import sys
+import time
+
+import numpy as np
+import pytest
+
+from emgd.drivers.profiles.load import load_profile
+from emgd.drivers.simulation.serial_device import SimulatedSerialDevice
+from emgd.drivers.simulation.wearer import SimulatedWearer
+from tests.support import ailing_emgd
+from tests.support.daemon import Daemon, Subscriber, playing
+from tests.support.programs import need_program, run_emgd, wait_until
+from tests.support.worn import saved, simulated_model, wear
+
+
+@pytest.fixture(scope="module")
+def model_path(tmp_path_factory):
+    return saved(simulated_model(), tmp_path_factory.mktemp("model"))
+
+
+@pytest.fixture(scope="module")
+def worn(model_path):
+    """One daemon for all the faults that it should outlive."""
+    program = (sys.executable, ailing_emgd.__file__)
+    with wear(model_path, program=program, env={"AILMENTS": str(model_path.parent)}) as worn:
+        yield worn
+
+
+def wait_for_samples(daemon, n_more):
+    n_samples = daemon.status().samples + n_more
+    return daemon.wait_for(lambda status: status.samples > n_samples)
+
+
+def test_a_silent_device_releases_while_the_heartbeat_goes_on(worn):
+    since = worn.hold()
+    worn.device.is_silent = True
+    worn.events.wait_for("fault/no-data", since)
+    assert worn.events.markers(since) == ["end/fist", "fault/no-data"]
+    with Subscriber(f"{worn.daemon.name}-state") as state:
+        wait_until(lambda: len(state.samples) > 20)
+    assert {tuple(beat.values) for beat in state.samples} == {(0, 0, 0, 0)}
+    assert np.median(np.diff([beat.stamp_s for beat in state.samples])) < 1 / 40
+    worn.device.is_silent = False
+    worn.events.wait_for("ready", since)
+
+
+def test_a_pulled_cable_releases_and_the_same_inlet_hears_of_its_return(worn):
+    since, n_reconnects = worn.hold(), worn.daemon.status().reconnects
+    worn.device.unplug()
+    worn.events.wait_for("fault/no-device", since)
+    assert worn.events.markers(since) == ["end/fist", "fault/no-data", "fault/no-device"]
+    result = run_emgd("status", "--name", worn.daemon.name)
+    assert result.returncode == 1
+    assert "FAULT no-device" in result.stdout
+
+    worn.arm.wearer.perform(None)
+    worn.arm.read(1000)
+    worn.device.plug_in()
+    worn.events.wait_for("ready", since)
+    status = wait_for_samples(worn.daemon, 700)
+    assert status.reconnects == n_reconnects + 1
+    # The filters have just started afresh, on a signal that rests at mid-scale.
+    assert not any(marker.startswith("start/") for marker in worn.events.markers(since))
+    worn.hold("open")
+
+
+def test_one_dead_channel_is_named_and_too_many_release_until_they_return(worn):
+    since = worn.hold()
+    worn.arm.stuck = {3: 2000.0}
+    assert worn.daemon.wait_for(lambda s: s.healthy and s.quality[2] == "flat").quality[3] == "good"
+    assert "channel 3 is flat" in run_emgd("status", "--name", worn.daemon.name).stdout
+    assert "fault/bad-signal" not in worn.events.markers(since)
+
+    since = worn.hold()
+    with Subscriber(f"{worn.daemon.name}-state") as state:
+        worn.arm.stuck = dict.fromkeys(range(1, 17), 4095.0)
+        try:
+            worn.events.wait_for("fault/bad-signal", since)
+            assert worn.events.markers(since)[0] == "end/fist"
+            assert not any(marker.startswith("start/") for marker in worn.events.markers(since))
+            worn.daemon.wait_for(lambda status: set(status.quality) == {"rail"})
+        finally:
+            worn.arm.stuck = {}
+        worn.hold("open")
+    assert np.isfinite([beat.values for beat in state.samples]).all()
+
+
+def test_a_slow_recognizer_skips_to_the_present_and_sends_nothing_late(worn, model_path):
+    since = worn.hold()
+    (model_path.parent / "slow").touch()
+    try:
+        worn.events.wait_for("fault/overload", since)
+        status = worn.daemon.wait_for(lambda status: status.skipped_samples)
+    finally:
+        (model_path.parent / "slow").unlink()
+    assert worn.events.markers(since)[0] == "end/fist"
+    assert status.overrun_samples == 0
+    worn.hold("pinch")
+
+
+def test_a_late_subscriber_learns_the_held_gesture_from_the_heartbeat(worn):
+    worn.hold("open")
+    with Subscriber(f"{worn.daemon.name}-state") as state:
+        wait_until(lambda: any(beat.values[0] for beat in state.samples))
+    code, confidence, strength, healthy = next(b.values for b in state.samples if b.values[0])
+    assert f"<code>{code:.0f}</code><name>open</name>" in "".join(state.info.as_xml().split())
+    assert (0 < confidence <= 1, 0 <= strength <= 1, healthy) == (True, True, 1)
+
+
+def test_a_second_daemon_is_refused_the_name_and_the_port(worn):
+    options = ("run", "--device", "text", "--port", worn.device.port, "--name")
+    for name, reason in ((worn.daemon.name, "already running"), ("second", "in use")):
+        result = run_emgd(*options, name, timeout=60)
+        assert result.returncode == 2
+        assert reason in result.stderr
+    result = run_emgd("status", "--name", worn.daemon.name, "--json")
+    assert json.loads(result.stdout)["pid"] == worn.daemon.process.pid
+
+
+def test_a_bug_releases_logs_and_exits_with_an_error(model_path, tmp_path):
+    program = (sys.executable, ailing_emgd.__file__)
+    with wear(model_path, program=program, env={"AILMENTS": str(tmp_path)}) as worn:
+        since = worn.hold()
+        (tmp_path / "broken").touch()
+        assert worn.daemon.process.wait(30) == 1
+        worn.events.wait_for("fault/crashed", since)
+        assert worn.events.markers(since)[0] == "end/fist"
+        assert "ZeroDivisionError: a bug" in worn.daemon.log()
+
+
+def test_lost_packets_are_counted_bridged_if_few_and_release_if_many(model_path):
+    need_program("dbus-daemon", "dbus-daemon")
+    with wear(model_path, profile="sleeve") as worn:
+        since, n_lost = worn.hold(), worn.daemon.status().lost_samples
+        with Subscriber(f"{worn.daemon.name}-signal") as emg:
+            wait_until(lambda: emg.samples)
+            worn.device.lose(3)
+            status = worn.daemon.wait_for(lambda status: status.bridged_samples)
+            wait_for_samples(worn.daemon, 200)
+        assert (status.lost_samples - n_lost, status.bridged_samples) == (30, 30)
+        assert "fault/lost-samples" not in worn.events.markers(since)
+        assert np.diff([sample.stamp_s for sample in emg.samples]).max() > 0.025
+
+        since = worn.hold()
+        worn.device.lose(8)
+        worn.events.wait_for("ready", since)
+        assert worn.events.markers(since)[0] == "end/fist"
+        assert worn.daemon.status().lost_samples - n_lost == 110
+
+
+def test_a_missing_port_is_waited_for_and_so_is_sense_in_its_bytes(model_path, tmp_path):
+    port = tmp_path / "port"
+    with Daemon("--device", "text", "--port", port, "--model", model_path) as daemon:
+        daemon.wait_for(lambda status: status.fault == "no-device" and status.uptime_s > 0.6)
+        with Subscriber(f"{daemon.name}-signal") as emg:
+            assert (emg.info.channel_count(), emg.info.nominal_srate()) == (16, 1000)
+        assert daemon.log().count(f"{port} does not exist") == 1
+
+        noisy = SimulatedSerialDevice(load_profile("text"), 16, port=port, baud=9600)
+        with noisy, playing(noisy, SimulatedWearer().read):
+            status = daemon.wait_for(lambda status: status.fault == "no-frames")
+            assert "baud rate" in status.detail
+            assert status.samples == 0
+            assert daemon.stop(signal.SIGTERM) == 0
+
+
+def test_bursts_get_even_stamps_and_a_wrong_rate_is_a_fault_that_gives_both(model_path):
+    with (
+        SimulatedSerialDevice(load_profile("text"), 16) as device,
+        Daemon("--device", "text", "--port", device.port, "--model", model_path) as daemon,
+        Subscriber(f"{daemon.name}-signal") as emg,
+    ):
+        wearer, due_s = SimulatedWearer(), time.monotonic()
+        delays_s = itertools.cycle([0.0, 0.02, 0.005, 0.015])
+
+        def send_bursts(rate_hz, until):
+            nonlocal due_s
+            while not until():
+                due_s += 40 / rate_hz
+                time.sleep(max(due_s + next(delays_s) - time.monotonic(), 0))
+                device.send(wearer.read(40))
+
+        send_bursts(1001, until=lambda: len(emg.samples) > 1500)
+        spacings_s = np.diff([sample.stamp_s for sample in emg.samples[500:1500]])
+        assert np.percentile(spacings_s, [25, 75]) == pytest.approx([1e-3, 1e-3], rel=0.03)
+        send_bursts(600, until=lambda: daemon.status().fault == "wrong-rate")
+        assert re.search(r"sends \d{3} Hz, but the model expects 1000 Hz", daemon.status().detail)
+
+
+@pytest.mark.parametrize(
+    ("n_channels", "options", "both"),
+    [(4, (), "4 channels.*16"), (16, ("--rate", 500), "500 Hz.*1000 Hz")],
+)
+def test_a_model_that_does_not_fit_is_an_error_naming_both(model_path, n_channels, options, both):
+    device = SimulatedSerialDevice(load_profile("text"), n_channels)
+    with device, playing(device, SimulatedWearer(n_channels).read):
+        words = ("--device", "text", "--port", device.port, "--model", model_path, *options)
+        result = run_emgd("run", *words, timeout=60)
+    assert result.returncode == 2
+    assert re.search(both, result.stderr)
+    assert "Traceback" not in result.stderr

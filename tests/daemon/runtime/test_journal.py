@@ -1,0 +1,29 @@
+import logging
+
+from emgd.daemon.runtime.journal import StateLog
+
+
+def lines(caplog, faults, period_s):
+    caplog.set_level(logging.INFO)
+    log = StateLog()
+    for turn, fault in enumerate(faults):
+        log.update(fault, f"{fault} at {turn}" if fault else "ready", 1000 + turn * period_s)
+    return caplog.messages
+
+
+def test_each_change_is_one_line_and_lasting_trouble_is_told_once(caplog):
+    faults = [None] * 3 + ["no-data", "no-data", "no-device"] * 500 + [None, None, "no-data"]
+    assert [line.partition(" (")[0] for line in lines(caplog, faults, 1.0)] == [
+        "ready",
+        "no-data at 3",
+        "no-device at 5",
+        "ready",
+        "no-data at 1505",
+    ]
+
+
+def test_a_state_that_flaps_is_thinned_out_and_its_last_word_is_true(caplog):
+    logged = lines(caplog, [None, "lost-samples"] * 3000 + [None] * 400, 0.1)
+    assert len(logged) < 40
+    assert "changes not logged" in logged[-2]
+    assert logged[-1].startswith("ready")
