@@ -9,6 +9,7 @@ from emgd.drivers.decoders.decoder import MAX_CHANNELS, Block
 from emgd.drivers.source import LinkCounters
 
 _MAX_LINE_BYTES = 32 * MAX_CHANNELS
+_FEWEST_BULK_LINES = 4
 _LINES_TO_LOCK = 3
 _LINES_TO_SWITCH = 20
 _LARGEST_VALUE = 1e30  # must survive float32
@@ -33,6 +34,7 @@ class TextDecoder:
         self._is_cut = not whole  # the tail of 1023 reads as a plausible 23
         self._shape: _Shape | None = None
         self._trusted: _Shape | None = None
+        """The same, unless there has been noise since."""
         self._held: list[list[float]] = []
         self._held_shape: _Shape | None = None
         self._held_bytes = 0
@@ -45,18 +47,47 @@ class TextDecoder:
         if self._is_cut and lines:
             self._is_cut = False
             self.counters.junk_bytes += len(lines.pop(0))
+        lines = list(filter(None, lines))
+        blocks = self._read_all_at_once(lines) or self._read_one_by_one(lines)
+        if len(self._unfinished) > _MAX_LINE_BYTES:
+            self.interrupt()
+        return blocks
+
+    def interrupt(self) -> None:
+        """Drop the unfinished line, and whatever would be joined to it."""
+        if self._unfinished:
+            self._drop(self._unfinished)
+            self._unfinished, self._is_cut = b"", True
+
+    def _read_all_at_once(self, lines: list[bytes]) -> list[Block]:
+        """The usual case at a quarter of the cost; nothing if any line needs a closer look."""
+        if len(lines) < _FEWEST_BULK_LINES or not isinstance(self._trusted, int):
+            return []
+        text = b"".join(lines)
+        is_plain = not text.translate(None, b" 0123456789+-.e") and not text.isspace()
+        if self._held or self._n_lost or not is_plain or len(text) > _MAX_LINE_BYTES:
+            return []
+        try:
+            samples = np.loadtxt(lines, comments=None, ndmin=2)
+        except ValueError:
+            return []
+        is_in_range = np.abs(samples).max() < _LARGEST_VALUE / MAX_CHANNELS
+        return (
+            [Block(samples)] if is_in_range and samples.shape == (len(lines), self._trusted) else []
+        )
+
+    def _read_one_by_one(self, lines: list[bytes]) -> list[Block]:
         blocks: list[Block] = []
         rows: list[list[float]] = []
         n_lost, is_restart = 0, False
         for line in lines:
-            if not line:
-                continue
             shape, values = _parse(line)
             if not values:
                 self._drop(line)
             elif not math.hypot(*values) < _LARGEST_VALUE:
-                self._n_lost += shape == self._shape
-                self.counters.lost_samples += shape == self._shape
+                if shape == self._shape:
+                    self._n_lost += 1
+                    self.counters.lost_samples += 1
             elif shape == self._trusted and not (self._held or self._n_lost):
                 rows.append(values)
             elif released := self._weigh(shape, values, len(line)):
@@ -67,15 +98,7 @@ class TextDecoder:
                 self._n_lost = 0
         if rows:
             blocks.append(Block(np.array(rows), n_lost, is_restart))
-        if len(self._unfinished) > _MAX_LINE_BYTES:
-            self.interrupt()
         return blocks
-
-    def interrupt(self) -> None:
-        """Drop the unfinished line, and whatever would be joined to it."""
-        if self._unfinished:
-            self._drop(self._unfinished)
-            self._unfinished, self._is_cut = b"", True
 
     def _weigh(self, shape: _Shape, values: list[float], n_bytes: int) -> list[list[float]]:
         """Hold a doubtful line back. Returns the rows that it confirms, itself included."""

@@ -16,6 +16,7 @@ from emgd.drivers.transports.serial_source import BOOT_S
 COMMON_BAUDS = (
     115200, 230400, 9600, 57600, 500000, 1000000, 250000, 460800, 921600, 2000000, 38400, 19200,
 )  # fmt: skip
+_BANNER_S = 0.3
 _LISTEN_S = 1.0
 _ENOUGH_BYTES = 2000
 _MOST_JUNK = 0.5
@@ -33,7 +34,7 @@ def identify(
     bauds = (baud,) if baud else tuple(dict.fromkeys(own_bauds + COMMON_BAUDS))
     with SerialPort(path, bauds[0]) as port:
         must_ask = len(links) == 1 and bool(links[0][1].start)
-        is_talking = not must_ask and bool(port.read(BOOT_S))
+        is_talking = not must_ask and _keeps_talking(port)
         for tried_baud in bauds if is_talking else ():
             on_step(f"listening at {tried_baud} baud")
             if fitting := _listen_for(profiles, port, tried_baud):
@@ -66,6 +67,14 @@ def listen(port: SerialPort, duration_s: float, enough_bytes: int) -> bytes:
     while (left_s := until_s - time.monotonic()) > 0 and len(data) < enough_bytes:
         data += port.read(left_s)
     return bytes(data)
+
+
+def _keeps_talking(port: SerialPort) -> bool:
+    """Whether more comes than a banner, or than what was left from before the board's reset."""
+    if not port.read(BOOT_S):
+        return False
+    listen(port, _BANNER_S, _ENOUGH_BYTES)
+    return bool(port.read(BOOT_S))
 
 
 def _bauds(profile: Profile) -> tuple[int, ...]:

@@ -1,5 +1,6 @@
 """Finds and reads a profile, by built-in name or by path."""
 
+import os
 from difflib import get_close_matches
 from pathlib import Path
 
@@ -27,8 +28,8 @@ def profile_path(name_or_path: str | Path) -> Path:
             f"--device takes a profile, and {text} is a port. Try --device text --port {text}, "
             f"or let `emgd devices {text}` find the profile"
         )
-    path = Path(text).expanduser()
-    if text and (path.suffix or len(path.parts) > 1 or path.is_file()):
+    path = Path(os.path.expanduser(text))  # noqa: PTH111 (never raises)
+    if text and (path.suffix or len(path.parts) > 1 or os.path.lexists(path)):
         return path
     hint = "".join(f" Did you mean {near}?" for near in get_close_matches(text.lower(), names, 1))
     raise DriverError(

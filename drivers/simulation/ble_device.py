@@ -41,6 +41,11 @@ class SimulatedBleDevice(ByteDevice):
         self.mtu = max(self.mtu, layout.size + 3 if layout else 0)
 
     @property
+    def calls(self) -> list[str]:
+        """The latest methods of BlueZ that were called."""
+        return list(self._bluez.calls)
+
+    @property
     def n_subscriptions(self) -> int:
         """Over all its characteristics."""
         return len(self._bluez.subscriptions)
@@ -71,6 +76,12 @@ class SimulatedBleDevice(ByteDevice):
         """Turn the computer's Bluetooth on or off."""
         self._call(lambda: self._bluez.set_powered(is_powered))
 
+    def crash_bluez(self) -> None:
+        """Have BlueZ die without a word, and start afresh."""
+        self._listening.clear()
+        self._await(self._hang_up())
+        self._await(self._serve())
+
     def fail_connects(self, how: Literal["refuse", "hang"] | None) -> None:
         """Have attempts to connect fail from now on, or with None succeed again."""
         self._bluez.connect_fault = how
@@ -83,21 +94,20 @@ class SimulatedBleDevice(ByteDevice):
         self._cleanup.callback(self._loop.close)
         self._cleanup.callback(thread.join)
         self._cleanup.callback(self._loop.call_soon_threadsafe, self._loop.stop)
-        bus = self._await(self._serve())
-        self._cleanup.callback(lambda: self._await(self._leave(bus)))
+        self._await(self._serve())
+        self._cleanup.callback(lambda: self._await(self._hang_up()))
+        self._cleanup.callback(self.set_powered, False)
 
-    async def _serve(self) -> MessageBus:
-        bus = await MessageBus(self.location).connect()
+    async def _serve(self) -> None:
+        self._bus = await MessageBus(self.location).connect()
         self._bluez = SimulatedBlueZ(
-            bus, self._link, self.address, self.name, self._on_write, self._on_subscribed
+            self._bus, self._link, self.address, self.name, self._on_write, self._on_subscribed
         )
-        await bus.request_name("org.bluez")
-        return bus
+        await self._bus.request_name("org.bluez")
 
-    async def _leave(self, bus: MessageBus) -> None:
-        self._bluez.set_powered(False)
-        bus.disconnect()
-        await bus.wait_for_disconnect()  # type: ignore[no-untyped-call]
+    async def _hang_up(self) -> None:
+        self._bus.disconnect()
+        await self._bus.wait_for_disconnect()  # type: ignore[no-untyped-call]
 
     def _on_write(self, data: bytes) -> None:
         if not self.is_silent:

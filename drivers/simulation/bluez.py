@@ -1,6 +1,7 @@
 """As much of BlueZ as bleak needs: one adapter, and one device near it."""
 
 import asyncio
+from collections import deque
 from collections.abc import Callable
 from typing import Any
 
@@ -17,6 +18,7 @@ _BUS = "org.freedesktop.DBus"
 _OBJECT_MANAGER = f"{_BUS}.ObjectManager"
 _SIGNATURES = {bool: "b", int: "n", str: "s", list: "as", bytes: "ay"}
 _ADVERTISING_S = 0.05
+_KEPT_CALLS = 100
 _MESSAGE_COST_BYTES, _MOST_UNREAD_BYTES = 1024, 32768
 
 
@@ -34,6 +36,7 @@ class SimulatedBlueZ:
     ) -> None:
         self.subscriptions: list[str] = []
         """The characteristic's path, for each StartNotify since the link came up."""
+        self.calls: deque[str] = deque(maxlen=_KEPT_CALLS)
         self.is_in_range = True
         self.connect_fault: str | None = None
         """``refuse`` or ``hang``."""
@@ -95,6 +98,7 @@ class SimulatedBlueZ:
             return Message.new_method_return(call, "a{oa{sa{sv}}}", [tree])
         if call.path not in self._objects:
             return Message.new_error(call, f"{_BUS}.Error.UnknownObject", "gone")
+        self.calls.append(call.member or "")
         match call.member:
             case "StartDiscovery":
                 self._scanners.add(call.sender or "")
@@ -124,7 +128,7 @@ class SimulatedBlueZ:
     def _advertise(self) -> None:
         if self._advertising:
             self._advertising.cancel()
-        if not self._scanners:
+        if not (self._scanners and self._bus.connected):
             return
         self._advertising = asyncio.get_running_loop().call_later(_ADVERTISING_S, self._advertise)
         if not self.is_in_range or self._service_path in self._objects:

@@ -108,8 +108,8 @@ class SimulatedSerialDevice(ByteDevice):
             folder = self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="emgd-"))
             self.port = f"{folder}/port"
         with suppress(OSError):
-            if Path(self.port).readlink().parent == Path("/dev/pts"):
-                Path(self.port).unlink()  # left by a simulator that was killed
+            if _is_left_over(Path(self.port)):
+                Path(self.port).unlink()
         self._cleanup.callback(self.unplug)
         self.plug_in()
 
@@ -172,6 +172,13 @@ class SimulatedSerialDevice(ByteDevice):
         if not self.profile.packet and not self._listening.is_set():
             self._write(b"\r\n")  # the reader drops its first line, which may be cut
         super()._begin_streaming()
+
+
+def _is_left_over(link: Path) -> bool:
+    """Whether a killed simulator left this link: its terminal is gone, or is a newer one."""
+    if link.readlink().parent != Path("/dev/pts"):
+        return False
+    return not link.exists() or link.stat().st_ctime > link.lstat().st_ctime
 
 
 def _poll(descriptor: int, wanted: int) -> int:

@@ -36,7 +36,8 @@ _NO_SERVICE = (
 )
 
 # bleak warns of what is reported here as a fault, and of a bluetoothctl that is not needed.
-logging.getLogger("bleak").setLevel(logging.ERROR)
+_BLEAK_LOG = logging.getLogger("bleak")
+_BLEAK_LOG.setLevel(_BLEAK_LOG.level or logging.ERROR)
 
 
 def is_match(link: BleLink, name: str | None, service_uuids: Sequence[str]) -> bool:
@@ -46,7 +47,9 @@ def is_match(link: BleLink, name: str | None, service_uuids: Sequence[str]) -> b
     return normalize_uuid_str(link.service) in service_uuids
 
 
-async def find_device(link: BleLink | None, address: str | None, claim: DeviceClaim) -> BLEDevice:
+async def find_device(
+    link: BleLink | None, address: str | None, claim: DeviceClaim, must_advertise: bool = False
+) -> BLEDevice:
     """Claim the first free device with this address or name, or else that fits the profile."""
     taken: list[str] = []
 
@@ -63,12 +66,12 @@ async def find_device(link: BleLink | None, address: str | None, claim: DeviceCl
     def is_advertised(device: BLEDevice, advertisement: AdvertisementData) -> bool:
         return is_ours(device, advertisement.local_name or device.name, advertisement.service_uuids)
 
-    services = [normalize_uuid_str(link.service)] if link else []
+    services = [normalize_uuid_str(link.service)] if link and not must_advertise else []
     try:
         async with asyncio.timeout(_SCAN_S + CALL_S):
             # A killed process leaves its link up, and a connected device does not advertise.
             adapter = await BleakAdapter.get()
-            connected = await adapter.get_connected_devices(services) if link else []
+            connected = await adapter.get_connected_devices(services) if services else []
             device = next((one for one in connected if is_ours(one, one.name, services)), None)
             if not (device or (taken and address)):
                 device = await BleakScanner.find_device_by_filter(is_advertised, _SCAN_S)

@@ -19,6 +19,7 @@ from emgd.drivers.transports.link_error import LinkError
 from emgd.drivers.transports.receiver import Receiver
 
 _SILENT_S = 2.0
+_CLEAN_UP_S = 0.25
 _FIRST_RETRY_S, _LONGEST_RETRY_S = 0.02, 1.0
 
 
@@ -51,22 +52,29 @@ class BleSource:
 
     async def _run_until_stopped(self, sink: Sink) -> None:
         task, loop = asyncio.create_task(self._reconnect(sink)), asyncio.get_running_loop()
-        self._cancel = lambda: loop.call_soon_threadsafe(task.cancel)
+
+        def cancel() -> None:
+            if task.cancel():
+                loop.call_later(_CLEAN_UP_S, cancel)  # bleak's clean-up waits on BlueZ for ever
+
+        self._cancel = lambda: loop.call_soon_threadsafe(cancel)
         with suppress(asyncio.CancelledError):
             await task
 
     async def _reconnect(self, sink: Sink) -> None:
-        retry_s = _FIRST_RETRY_S
+        retry_s, must_advertise = _FIRST_RETRY_S, False
         while not self._stopping.is_set():
-            n_connects = self.counters.connects
+            n_connects, device = self.counters.connects, None
             try:
-                await self._serve(await find_device(self._link, self._address, self._claim), sink)
+                device = await find_device(self._link, self._address, self._claim, must_advertise)
+                await self._serve(device, sink)
             except LinkError as error:
                 sink.on_fault(error.reason, str(error))
             has_worked = self.counters.connects > n_connects
+            # After BlueZ has crashed, bleak goes on listing the device as connected.
+            must_advertise = device is not None and not has_worked
             retry_s = _FIRST_RETRY_S if has_worked else min(2 * retry_s, _LONGEST_RETRY_S)
-            if not self._stopping.is_set():
-                await asyncio.sleep(retry_s)
+            await asyncio.sleep(retry_s)
 
     async def _serve(self, device: BLEDevice, sink: Sink) -> None:
         """One connection, whose end is reported before the slow work of closing it."""

@@ -10,8 +10,9 @@ from emgd.drivers.source import LinkCounters, Sink
 
 READ_PERIOD_S = 0.004
 """The pause between reads, unless the sink gives one: waking up costs more than decoding."""
-_QUIET_S = 1.0
+_QUIET_S = 0.35
 """After no byte for this long, the next do not finish a frame that was begun."""
+_RECENT_S = 1.0
 
 
 def make_decoder(profile: Profile, counters: LinkCounters, whole: bool = False) -> Decoder:
@@ -47,8 +48,6 @@ class Receiver:
 
     def take(self, data: bytes, now_s: float) -> float:
         """Pass on the samples that ``data`` completes. Returns how long reading may pause."""
-        if now_s - self._last_bytes_s > _QUIET_S:
-            self._decoder.interrupt()
         self._last_bytes_s = now_s
         blocks = self._decoder.feed(data, now_s) if self.has_delivered else self._race(data, now_s)
         if not blocks:
@@ -63,10 +62,15 @@ class Receiver:
             pause_s = self._sink.on_samples(samples, n_lost)
         return READ_PERIOD_S if pause_s is None else pause_s
 
+    def note_silence(self, now_s: float) -> None:
+        """No byte is waiting."""
+        if now_s - self._last_bytes_s > _QUIET_S:
+            self._decoder.interrupt()
+
     def give_up(self, now_s: float) -> bytes:
         """Note that a fault is being reported. Returns the latest bytes, if they still come."""
         self._is_connected = False
-        return self._undecoded if now_s - self._last_bytes_s < _QUIET_S / 2 else b""
+        return self._undecoded if now_s - self._last_bytes_s < _RECENT_S else b""
 
     def _race(self, data: bytes, now_s: float) -> list[Block]:
         for profile, decoder in self._rivals:

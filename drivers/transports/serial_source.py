@@ -92,6 +92,7 @@ class SerialSource:
                     time.sleep(min(pause_s, (now_s - read_s) * _BACKLOG_BYTES / len(data)))
                 read_s = now_s
             else:
+                receiver.note_silence(now_s)
                 port.check_path()
             if now_s - max(receiver.last_samples_s, began_s) > BOOT_S:
                 return
