@@ -69,7 +69,7 @@ def _verdict(at_rest: str, in_squeeze: str, rise: float) -> str:
     return "weak" if rise < _WEAKEST_RISE else "good"
 
 
-def describe(verdicts: Sequence[str]) -> tuple[str, ...]:
+def describe(verdicts: Sequence[str], is_short: bool = False) -> tuple[str, ...]:
     """One sentence for each kind of trouble; none if all is well."""
     if all(verdict == "weak" for verdict in verdicts):
         return (
@@ -86,5 +86,9 @@ def describe(verdicts: Sequence[str]) -> tuple[str, ...]:
                 f"Each of electrodes {', '.join(numbers[:-1])} and {numbers[-1]} {advice}."
             )
     if 0 < sum(verdict in _DEAD for verdict in verdicts) < len(verdicts):
-        findings.append("If you go on, a new model leaves flat and saturated electrodes out.")
+        findings.append(
+            "The short form needs every electrode that the model uses; the full one does not."
+            if is_short
+            else "If you go on, the model leaves flat and saturated electrodes out."
+        )
     return tuple(findings)

@@ -100,8 +100,9 @@ class Engine:
     def pause(self, reason: str) -> None:
         """The signal broke off. The unfinished repetition starts over with the next samples."""
         if self._stage.duration_s:
-            if self._n_spent and self.check:
-                self._note, self._is_repeat = "Interrupted, so that one comes again.", True
+            if self._n_spent:
+                cause = reason.partition(". ")[0].rstrip(".")
+                self._note, self._is_repeat = f"Once more, because {cause}.", True
             self._pause_reason, self._recent = reason, None
             self._restart()
 
@@ -168,9 +169,10 @@ class Engine:
         countdown = yield Stage("countdown", COUNTDOWN_S, SQUEEZE)
         squeeze = yield Stage("hold", SQUEEZE_S, SQUEEZE)
         check = ElectrodeCheck(rest, countdown, squeeze, self._rate_hz, self._limits)
+        self._note, self._is_repeat = "", False
         if not describe(check.verdicts):
             self._note = "Every electrode is good."
-        elif (yield _ask_about(check.verdicts, "Check the electrodes")) == "again":
+        elif (yield self._ask_about(check.verdicts, "Check the electrodes")) == "again":
             return
         if check.live_channels:
             self.check, self._meter = check, check.meter
@@ -188,7 +190,7 @@ class Engine:
 
         verdicts = check.recheck(after[-self._n_recent :])
         if verdicts != check.verdicts:
-            if (yield _ask_about(verdicts, "An electrode has failed")) == "go-on":
+            if (yield self._ask_about(verdicts, "An electrode has failed")) == "go-on":
                 check.verdicts = verdicts
                 self.check = check if check.live_channels else None
         elif cue in self._trusted or check.saw_effort(samples, len(before)):
@@ -201,9 +203,9 @@ class Engine:
             if self._n_failed[cue] % MAX_TRIES == 0 and (yield _ask_for(cue)) == "go-on":
                 self._trusted.add(cue)
 
-
-def _ask_about(verdicts: Sequence[str], title: str) -> Stage:
-    return Stage("question", question=Question(title, describe(verdicts), tuple(verdicts)))
+    def _ask_about(self, verdicts: Sequence[str], title: str) -> Stage:
+        findings = describe(verdicts, self._plan.is_short)
+        return Stage("question", question=Question(title, findings, tuple(verdicts)))
 
 
 def _ask_for(cue: str) -> Stage:

@@ -3,6 +3,7 @@
 import shlex
 import sys
 import time
+from contextlib import closing
 from pathlib import Path
 
 from rich.console import Console
@@ -33,16 +34,17 @@ _HOPELESS_FAULTS = ("no-permission", "busy", "no-bluetooth")
 
 def calibrate(setting: Setting, plan: Plan, earlier: list[Path], options: RecipeOptions) -> int:
     """Cues go to standard error, results to standard output. Gives the exit status."""
-    console, subscription = Console(stderr=True, highlight=False), Subscription(setting.source)
-    with console.status("Waiting for the signal"):
-        status = _wait_for_signal(subscription, setting.source)
-    session = Session(setting.name, plan, status, setting.folder, earlier, setting.present)
+    console, session = Console(stderr=True, highlight=False), None
     try:
-        with session:
-            if not session.engine.is_done:
-                _introduce(session, status, console)
-                subscription.poll()  # drops what piled up meanwhile
-                record(session, subscription, console)
+        with closing(Subscription(setting.source)) as subscription:
+            with console.status("Waiting for the signal"):
+                status = _wait_for_signal(subscription, setting.source)
+            session = Session(setting.name, plan, status, setting.folder, earlier, setting.present)
+            with session:
+                if not session.engine.is_done:
+                    _introduce(session, status, console)
+                    subscription.poll()  # drops what piled up meanwhile
+                    record(session, subscription, console)
         with console.status("Training. You can move freely now"):
             outcome = fit_apart(session.job(options))
         return _conclude(outcome, setting, session, console)
@@ -50,7 +52,7 @@ def calibrate(setting: Setting, plan: Plan, earlier: list[Path], options: Recipe
         print_text(f"\nStopped. {_way_on(session, earlier)}", console)
         return STOPPED_STATUS
     except (DriverError, ModelError) as error:
-        raise UsageError(f"{error}.\n{_way_on(session, earlier)}") from error
+        raise UsageError(f"{error}.\n{_way_on(session, earlier)}".strip()) from error
 
 
 def _wait_for_signal(subscription: Subscription, source: str) -> Status:
@@ -77,7 +79,7 @@ def _introduce(session: Session, status: Status, console: Console) -> None:
         "Make each gesture when its line says NOW, and hold it with moderate force.", console
     )
     if status.model:
-        print_text(MOVING_WARNING, console, "bold yellow")
+        console.print(MOVING_WARNING, style="bold yellow")
     choose("Press Enter to start.", (), console)
 
 
@@ -117,9 +119,9 @@ def _hand_over(outcome: Outcome, setting: Setting) -> list[Handover]:
     return fates
 
 
-def _way_on(session: Session, earlier: list[Path]) -> str:
-    if not session.recordings:
-        return session.summary()
+def _way_on(session: Session | None, earlier: list[Path]) -> str:
+    if session is None or not session.recordings:
+        return ""
     added = [word for path in session.recordings[len(earlier) :] for word in ("--resume", path)]
     command = shlex.join(["emgd", *sys.argv[1:], *map(str, added)])
     return f"{session.summary()}\nGo on with: {command}"

@@ -6,9 +6,10 @@ import msgspec
 
 from emgd.daemon.calibration.fitting import Outcome
 from emgd.daemon.control import NoDaemonError, fetch_model, take_model
-from emgd.daemon.runtime.model_store import parse_model, store_model
+from emgd.daemon.runtime.model_store import store_model
 from emgd.models.errors import ModelError
 from emgd.models.model import Model
+from emgd.models.model_file import model_from_bytes
 
 
 class Handover(msgspec.Struct, frozen=True):
@@ -46,4 +47,4 @@ def store(outcome: Outcome, path: Path) -> Handover:
 
 
 def model_of_daemon(name: str) -> Model:
-    return parse_model(fetch_model(name)).model
+    return model_from_bytes(fetch_model(name), f"the model of the daemon {name}")

@@ -78,6 +78,11 @@ class Plan(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     is_short: bool = False
 
     def __post_init__(self) -> None:
+        if not (1 if self.is_short else 2) <= len(self.gestures) <= MAX_GESTURES:
+            raise UsageError(
+                f"a calibration takes 2 to {MAX_GESTURES} gestures, not {len(self.gestures)}. Give "
+                f"their names with commas between, or one of the presets: {', '.join(PRESETS)}"
+            )
         _check_names(self.gestures)
         if not self.is_short and not 2 <= self.repetitions <= MAX_REPETITIONS:
             raise UsageError(
@@ -135,11 +140,6 @@ def make_plan(
 
 
 def _check_names(names: Sequence[str]) -> None:
-    if not 2 <= len(names) <= MAX_GESTURES:
-        raise UsageError(
-            f"a calibration takes 2 to {MAX_GESTURES} gestures, not {len(names)}. Give their names "
-            f"with commas between them, or one of the presets: {', '.join(PRESETS)}"
-        )
     seen = set()
     for name in names:
         folded = name.casefold()

@@ -43,7 +43,7 @@ class Stage(NamedTuple):
         if self.phase == "hold":
             return "Now", subject, hint
         if self.phase == "paused":
-            return "Waiting", "paused", hint
+            return "Waiting", "paused", hint[:1].upper() + hint[1:]
         return "Now", "relax", hint
 
 

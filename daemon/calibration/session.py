@@ -106,7 +106,7 @@ class Session:
         elif len(batch.samples):
             steps_s = np.diff(batch.stamps_s, prepend=self._last_stamp_s or batch.stamps_s[0])
             if steps_s.max() > _LONGEST_GAP_S + 1 / self._rate_hz:
-                self.engine.pause("Samples were lost.")
+                self.engine.pause("samples were lost.")
             else:
                 self.engine.feed(batch.samples)
             self._last_stamp_s = float(batch.stamps_s[-1])
@@ -115,13 +115,14 @@ class Session:
     def _hindrance(self, batch: Batch, is_watched: bool) -> str:
         status, goes_on = batch.status, "Nothing is lost: this goes on when"
         if status is None:
-            return f"The daemon is gone. {goes_on} it is back."
+            return f"the daemon is gone. {goes_on} it is back."
         if not batch.is_flowing:
-            return f"{status.detail.rstrip('.') or 'No signal'}. {goes_on} the signal is back."
+            cause = status.detail.rstrip(".") or "there is no signal"
+            return f"{cause}. {goes_on} the signal is back."
         if status.n_channels != self._n_channels or not self._is_same_rate(true_rate_hz(status)):
-            return f"The signal's rate or channels changed. {goes_on} they are as before."
+            return f"the signal's rate or channels changed. {goes_on} they are as before."
         if not is_watched or len(batch.samples) > _LONGEST_BACKLOG_S * self._rate_hz:
-            return "The display fell behind."
+            return "the display fell behind."
         return ""
 
     def _save(self, take: Take) -> None:

@@ -13,7 +13,7 @@ from emgd.daemon.streams.detail import EventMessage, Message, StateMessage, Stat
 from emgd.drivers.transports.lsl_library import load_lsl
 from emgd.models.labelled import Floats
 
-GONE_AFTER_S = 1.5
+_GONE_AFTER_S = 1.5
 _SILENT_AFTER_S = 0.5
 _WAIT_S = 0.1
 _RESOLVE_S = 0.5
@@ -50,6 +50,10 @@ class Subscription:
         self._status: Status | None = None
         self._heard_s = self._sampled_s = -np.inf
 
+    def close(self) -> None:
+        """liblsl complains aloud if a daemon stops under an open inlet."""
+        self._detail = self._signal = self._status = None
+
     def poll(self) -> Batch:
         """Wait for the next heartbeat. With no daemon there, this returns after half a second."""
         states, events = [], []
@@ -74,8 +78,8 @@ class Subscription:
             texts, stamps_s, self._heard_s = [], [], -np.inf
         if texts:
             self._heard_s = time.monotonic()
-        elif time.monotonic() - self._heard_s > GONE_AFTER_S:
-            self._detail = self._signal = self._status = None
+        elif time.monotonic() - self._heard_s > _GONE_AFTER_S:
+            self.close()
         messages = []
         for (text,), stamp_s in zip(texts, stamps_s, strict=True):
             with suppress(msgspec.DecodeError):  # a newer daemon may have more to say

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from rich.align import Align
 from rich.console import Console, Group, RenderableType
 from rich.live import Live
+from rich.padding import Padding
 from rich.panel import Panel
 from rich.progress_bar import ProgressBar
 from rich.table import Table
@@ -79,7 +80,7 @@ def minutes(duration_s: float) -> str:
 def _ask(question: Question, console: Console) -> Answer:
     print_text(f"\n{question.title}", console, "bold yellow")
     for finding in question.findings:
-        print_text(f"  {finding}", console)
+        console.print(Padding.indent(Text(finding), 2))
     letter = choose("[a] try again   [g] go on anyway   [s] stop", ("a", "g", "s"), console)
     if letter in (None, "s"):
         raise KeyboardInterrupt

@@ -2,9 +2,9 @@
 
 import asyncio
 import math
+import signal
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable
-from contextlib import suppress
 from importlib.resources import files
 from pathlib import Path
 
@@ -55,21 +55,26 @@ class _Monitor:
         self._calibrator = Calibrator(name, folder)
         self._sockets: set[web.WebSocketResponse] = set()
         self._asked_s = -math.inf
-        self._follower: asyncio.Task[None] | None = None
+        self._is_closing = False
 
     async def follow_daemon(self, _: web.Application) -> AsyncIterator[None]:
-        self._follower = asyncio.create_task(self._follow())
+        follower = asyncio.create_task(self._follow())
         yield
+        self._is_closing = True
         self._calibrator.stop()
-        self._follower.cancel()
-        with suppress(asyncio.CancelledError):
-            await self._follower
+        await follower
 
     async def _follow(self) -> None:
-        while True:
-            batch = await asyncio.to_thread(self._subscription.poll)
-            self._view.take(batch)
-            self._calibrator.take(batch, time.monotonic() - self._asked_s < _UNWATCHED_AFTER_S)
+        try:
+            while not self._is_closing:
+                batch = await asyncio.to_thread(self._subscription.poll)
+                self._view.take(batch)
+                self._calibrator.take(batch, time.monotonic() - self._asked_s < _UNWATCHED_AFTER_S)
+        except Exception:
+            signal.raise_signal(signal.SIGTERM)  # no page is truer than a frozen one
+            raise
+        finally:
+            self._subscription.close()
 
     async def close_sockets(self, _: web.Application) -> None:
         await asyncio.gather(*(socket.close() for socket in self._sockets))
@@ -83,8 +88,7 @@ class _Monitor:
         sent: dict[str, object] = {}
         try:
             async for asked in socket:
-                # If following has failed, a closed socket is truer than a frozen picture.
-                if asked.type != WSMsgType.TEXT or not self._follower or self._follower.done():
+                if asked.type != WSMsgType.TEXT:
                     break
                 self._asked_s = time.monotonic()
                 parts = {

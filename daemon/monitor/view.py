@@ -77,12 +77,14 @@ class View:
 
     def take(self, batch: Batch) -> None:
         status = batch.status
-        for event in batch.events:
-            self._log(event)
         if status is None and self.status is not None:
             self._end_gesture(time.time() - self.entries[-1].unix_s if self.entries else 0.0)
             self.entries.append(Entry("fault", "daemon gone", time.time()))
             self._state = StateMessage()
+        elif status is not None and self.status is None and self.entries:
+            self.entries.append(Entry("ready", "daemon back", time.time()))
+        for event in batch.events:
+            self._log(event)
         gestures = status.model.gestures if status and status.model else ()
         for stamp_s, self._state in batch.states:
             held = self._state.gesture

@@ -73,9 +73,7 @@ def command(
 
     Example: emgd calibrate --gestures fist,open,pinch
     """
-    from emgd.daemon.calibration.guide import calibrate
     from emgd.daemon.calibration.plan import make_plan
-    from emgd.daemon.calibration.setting import open_setting, simulated_setting
 
     flags = {"device": device, "port": port, "address": address, "baud": baud, "rate": rate}
     if simulate and any(value is not None for value in (*flags.values(), config, name, model)):
@@ -86,6 +84,9 @@ def command(
             "Leave out --gestures and --repetitions, or --short"
         )
     make_plan(gestures, repetitions, hold, short)  # refuses a bad plan before any device is opened
+    from emgd.daemon.calibration.guide import calibrate
+    from emgd.daemon.calibration.setting import open_setting, simulated_setting
+
     for number in (signal.SIGTERM, signal.SIGHUP):  # the SSH link may drop
         signal.signal(number, signal.default_int_handler)
     with (

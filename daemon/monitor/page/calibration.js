@@ -53,7 +53,7 @@ function showCue(prompt) {
   $("stage").dataset.phase = prompt.phase;
   setText("cue-verb", prompt.verb);
   setLargeText("cue-name", prompt.subject);
-  setText("cue-hint", sentence(prompt.hint));
+  setText("cue-hint", prompt.hint);
   setText("cue-note", prompt.note);
   $("cue-note").className = prompt.is_repeat ? "warning" : "";
   setText("cue-count", prompt.position);

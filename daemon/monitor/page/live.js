@@ -30,6 +30,7 @@ export function showPresent(daemon, { gesture, confidence, strength }) {
   const idle = daemon.alarm ? "—" : daemon.model ? "rest" : "No model yet";
   setLargeText("gesture", held ?? idle);
   $("gesture").classList.toggle("held", Boolean(held));
+  $("gesture").classList.toggle("absent", !daemon.model);
   for (const item of $("gestures").children) item.ariaCurrent = item.textContent === held;
   for (const [id, share] of Object.entries({ confidence, strength })) {
     $(id).value = held ? share : 0;

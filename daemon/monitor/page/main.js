@@ -5,7 +5,8 @@ import { hideCalibration, isCalibrating, openSetup, showCalibration } from "./ca
 import { $ } from "./dom.js";
 import { COLUMNS_PER_S, History } from "./history.js";
 import { showDaemon, showEvents, showPresent } from "./live.js";
-import { drawPlots, forgetScale, readColours } from "./plots.js";
+import { drawPlots, readColours } from "./plots.js";
+import { forgetScale } from "./scale.js";
 
 const SILENCE_MS = 3000;
 const RECONNECT_MS = 1000;

@@ -2,15 +2,12 @@
 
 import { $, setText } from "./dom.js";
 import { COLUMNS_PER_S, N_KEPT, N_VISIBLE } from "./history.js";
+import { chooseRange, measure } from "./scale.js";
 
 const AXIS_HEIGHT = 18;
 const FONT = '12px system-ui, "Liberation Sans", sans-serif';
-const NOISE_SHARE = 0.12; // of a lane, so that rest looks like rest
-const SCALE_MEMORY_S = 45;
 
 const colours = {};
-let peak = 0;
-let lastDrawS = 0;
 
 export function readColours() {
   const probe = $("traces");
@@ -78,8 +75,11 @@ function drawTraces(view, isEnvelope) {
   const measures = history.channels.map((channel) => measure(channel, first, head, isEnvelope));
   const range = chooseRange(measures, isEnvelope);
   const unit = daemon.unit === "microvolts" ? "µV" : daemon.unit;
-  setText("scale", range ? `lane height ${range.toLocaleString("en")} ${unit}` : "");
+  const figure = range.toLocaleString("en", { maximumSignificantDigits: 2 });
+  setText("scale", range ? `lane height ${figure} ${unit}` : "");
 
+  const faults = { flat: colours.bad, rail: colours.bad, hum: colours.warning };
+  const thickness = Math.ceil(ratio * (lane > 80 * ratio ? 2 : 1));
   history.channels.forEach(({ low, high, baseline }, index) => {
     const top = Math.round(index * lane) + 1;
     const bottom = Math.round((index + 1) * lane) - 2;
@@ -87,7 +87,6 @@ function drawTraces(view, isEnvelope) {
     const gain = lane / (range || 1);
     const { floor } = measures[index];
     const quality = daemon.quality[index];
-    const faults = { flat: colours.bad, rail: colours.bad, hum: colours.warning };
     pen.fillStyle = faults[quality] ?? colours.accent;
     // Bars on whole pixels draw many times faster than a jagged, smoothed path.
     for (let column = first; column < head; column += 1) {
@@ -97,47 +96,9 @@ function drawTraces(view, isEnvelope) {
       const upper = Math.max(top, Math.min(bottom, Math.round(zero - gain * (high[at] - origin))));
       const lower = Math.max(top, Math.min(bottom, Math.round(zero - gain * (low[at] - origin))));
       const left = x(column);
-      pen.fillRect(left, upper, Math.max(x(column + 1) - left, 1), lower - upper + Math.ceil(ratio));
+      pen.fillRect(left, upper, Math.max(x(column + 1) - left, 1), lower - upper + thickness);
     }
   });
-}
-
-// The floor, the typical ripple and the largest swing of what is in view.
-function measure({ low, high, baseline }, first, head, isEnvelope) {
-  let floor = Infinity;
-  let swing = -Infinity;
-  let ripple = Infinity;
-  let sum = 0;
-  for (let column = first; column < head; column += 1) {
-    const at = column % N_KEPT;
-    if (low[at] < floor) floor = low[at];
-    const reach = isEnvelope ? high[at] : Math.max(high[at] - baseline[at], baseline[at] - low[at]);
-    if (reach > swing) swing = reach;
-    sum += high[at] - low[at];
-    if ((column - first) % 25 === 24) {
-      if (sum / 25 < ripple) ripple = sum / 25;
-      sum = 0;
-    }
-  }
-  const extent = isEnvelope ? 1.1 * (swing - floor) : 1.5 * swing;
-  return { floor, extent: Math.max(extent, Number.isFinite(ripple) ? ripple / NOISE_SHARE : 0) };
-}
-
-// One scale for all lanes, so that electrodes can be compared; a wild one does not set it.
-function chooseRange(measures, isEnvelope) {
-  const extents = measures.map(({ extent }) => extent).sort((a, b) => a - b);
-  const rank = isEnvelope ? extents.length - 1 : Math.floor(0.75 * extents.length);
-  const nowS = performance.now() / 1000;
-  peak = Math.max(extents[rank] ?? 0, peak * Math.exp((lastDrawS - nowS) / SCALE_MEMORY_S));
-  lastDrawS = nowS;
-  if (!(peak > 0)) return 0;
-  const decade = 10 ** Math.floor(Math.log10(peak));
-  const step = [1, 1.5, 2, 3, 5, 7, 10].find((factor) => factor * decade >= peak) ?? 10;
-  return Number((step * decade).toPrecision(2));
-}
-
-export function forgetScale() {
-  peak = 0;
 }
 
 function drawEnergy(view) {
@@ -152,13 +113,14 @@ function drawEnergy(view) {
   const { model } = daemon;
   if (!model) return;
 
-  let most = 100 * model.open_energy;
+  let most = 30 * model.open_energy;
   for (let column = first; column < head; column += 1) {
     if (history.energy[column % N_KEPT] > most) most = history.energy[column % N_KEPT];
   }
-  const least = (model.close_energy || model.open_energy) / 4;
+  const least = model.close_energy > 0 ? model.close_energy / 8 : most / 1e4;
   const room = height - (AXIS_HEIGHT + 4) * ratio;
-  const y = (energy) => height - (room * Math.log(Math.max(energy / least, 1))) / Math.log(most / least);
+  const share = (energy) => Math.log(Math.max(energy / least, 1)) / Math.log(most / least);
+  const y = (energy) => height - ratio - room * share(energy);
 
   const line = (colour, dashes, trace) => {
     pen.beginPath();

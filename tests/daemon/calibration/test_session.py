@@ -55,13 +55,13 @@ def assert_rest_is_rest(path):
 @pytest.mark.parametrize(
     ("trouble", "reason"),
     [
-        (lambda pupil: empty_batch(None), "The daemon is gone"),
+        (lambda pupil: empty_batch(None), "the daemon is gone"),
         (lambda pupil: empty_batch(make_status(detail="Plug it in")), "Plug it in. Nothing is"),
-        (lambda pupil: pupil.batch("fist", 0.5) and pupil.batch("fist"), "Samples were lost"),
-        (lambda pupil: pupil.batch("fist", 1.5), "The display fell behind"),
+        (lambda pupil: pupil.batch("fist", 0.5) and pupil.batch("fist"), "samples were lost"),
+        (lambda pupil: pupil.batch("fist", 1.5), "the display fell behind"),
         (
             lambda pupil: dataclasses.replace(pupil.batch("fist"), status=make_status(rate_hz=500)),
-            "The signal's rate or channels changed",
+            "the signal's rate or channels changed",
         ),
     ],
 )
@@ -71,7 +71,7 @@ def test_trouble_in_mid_gesture_pauses_and_loses_nothing(sit, tmp_path, trouble,
         finish(pupil, session, until=lambda: session.n_saved and session.engine.cue == "fist")
         session.take(pupil.batch("fist", 0.6))
         session.take(trouble(pupil))
-        assert session.engine.prompt().hint.startswith(reason)
+        assert session.engine.prompt().hint.lower().startswith(reason.lower())
         finish(pupil, session)
     (path,) = (file for file in tmp_path.rglob("*") if file.is_file())
     assert session.recordings == [path]

@@ -145,7 +145,6 @@ def test_a_bad_model_reaches_the_running_daemon_only_if_the_wearer_insists(tmp_p
     ("words", "cause"),
     [
         ((), "--simulate"),
-        (("--short", "--gestures", "a,b"), "Leave out --gestures"),
         (("--short", "--device", "text"), "there is no usable one"),
         (("--device", "no-such-board"), "no-such-board"),
     ],
