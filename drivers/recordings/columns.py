@@ -21,6 +21,7 @@ Role = Literal[
     "text",
     "empty",
     "unused",
+    "unreadable time",
     "unknown",
 ]
 
@@ -30,12 +31,12 @@ _WORDS: dict[Role, str] = {
     "tiempo tempo temps czas",
     "motion": "acc acce?l acc[xyz] accel[xyz] accelerometer acceleration gyr gyro gyro?[xyz] "
     "gyroscope mag mag[xyz] magnetometer imu xyz quat quaternion orientation ori roll pitch yaw "
-    "euler glove",
+    "euler glove joint",
     "label": "labels? class classes gestures? (?:re)?stimulus target pose movement motion action "
     "activity category cue geste gesto",
     "marker": "markers? triggers? trig events? annotations?",
     "status": "battery rssi status digital unused subject participant session trial "
-    "(?:re)?repetition rep exercise rate fs hz",
+    "(?:re)?repetition rep exercise rate fs hz valid flag mask",
     "emg": "s?emg exg",
     "counter": "counter index idx nseq seq sequence packet package frame unnamed",
     "other": "eeg ecg ekg eog eda gsr ppg bvp resp respiration pzt temp temperature force torque "
@@ -48,7 +49,12 @@ _WHOLE_NAMES: dict[Role, str] = {
     "status": "di|do|not used",
     "other": "[xyzw]|(fp|af|f|fc|cp|p|po|o|t|tp)z|fp|[xyz] axis",
 }
-_REASONS: dict[Role, str] = {"other": "not EMG", "label": "labels", "marker": "markers"}
+_REASONS: dict[Role, str] = {
+    "other": "not EMG",
+    "unknown": "not named EMG",
+    "label": "labels",
+    "marker": "markers",
+}
 _UNIT = re.compile(r"[(\[_ ]([munµμ]?v|(?:milli|micro)?volts?|counts)[)\]]?\s*$", re.IGNORECASE)
 
 
@@ -92,22 +98,23 @@ def numbered(n_channels: int) -> tuple[str, ...]:
 def choose_channels(
     names: Sequence[str], roles: Sequence[Role], options: ReadOptions
 ) -> tuple[list[int], list[LeftOut]]:
-    """The columns that are channels. Other sensors count only where nothing is called EMG."""
+    """The columns that are channels. Other sensors count only where none is called EMG."""
     if options.columns:
         chosen = [at for word in options.columns for at in _find_range(word, names)]
         chosen = list(dict.fromkeys(chosen))
     else:
-        wanted = ("emg", "unknown") if "emg" in roles else ("unknown", "other")
+        # Beside "EMG" there may stand "envelope", but beside "EMG 1" and "EMG 2" no more of it.
+        wanted = [("unknown", "other"), ("emg", "unknown"), ("emg",)][min(roles.count("emg"), 2)]
         chosen = [at for at, role in enumerate(roles) if role in wanted]
     if not chosen:
         raise DriverError(
             f"no column looks like EMG among {listed(names)}. Name the signal with --columns"
         )
-    taken = set(chosen)
+    taken, reasons = set(chosen), dict(_REASONS)
+    if options.columns:
+        reasons["emg"] = reasons["unknown"] = "not in --columns"
     return chosen, [
-        LeftOut(
-            name, "not in --columns" if role in ("emg", "unknown") else _REASONS.get(role, role)
-        )
+        LeftOut(name, reasons.get(role, role))
         for at, (name, role) in enumerate(zip(names, roles, strict=True))
         if at not in taken
     ]

@@ -27,6 +27,12 @@ _ENDS = re.compile(r"(?:end|stop)[/_: -]+(.+)|(.+?)[/_: -]+(?:end|stop|offset)",
 def class_marks(classes: Classes, places: Indices | None, rate_hz: float) -> list[Annotation]:
     """One mark for each run of a class. Classes that never outlast a row are instants."""
     codes = np.where(np.isfinite(classes.codes), classes.codes, np.inf)
+    if classes.names:  # one code for all spellings of a name
+        seen: dict[str, int] = {}
+        same = [
+            seen.setdefault(_plain(name).casefold(), at) for at, name in enumerate(classes.names)
+        ]
+        codes[np.isfinite(codes)] = np.take(same, codes[np.isfinite(codes)].astype(int))
     firsts = np.flatnonzero(np.concatenate([[True], codes[1:] != codes[:-1]]))
     check_label_count(len(firsts))
     stops = np.append(firsts[1:], len(codes))
@@ -62,8 +68,8 @@ def gesture_labels(
     marks = _tidy(marks)
     renamed = {old.casefold(): new for old, new in options.rename.items()}
     rest = {name.casefold() for name in options.rest}
-    if contents.classes and contents.classes.is_zero_rest and not rest:
-        rest = {"0"}
+    if contents.classes and contents.classes.is_zero_rest and rest != {NONE}:
+        rest.add("0")
 
     def new_name(name: str) -> str:
         return renamed.get(name.casefold(), name)
@@ -122,13 +128,17 @@ def _which_is_rest(classes: Classes, names: Sequence[str]) -> Question:
     )
 
 
+def _plain(name: str) -> str:
+    printable = "".join(sign if sign.isprintable() else " " for sign in name[:1000])
+    return unicodedata.normalize("NFC", " ".join(printable.split()))
+
+
 def _tidy(marks: Iterable[Annotation]) -> list[Annotation]:
     """Those that may be labels, in time order, with one spelling for each name."""
     spellings: dict[str, str] = {}
     tidied = []
     for mark in sorted(marks, key=lambda mark: mark.onset_s):
-        printable = "".join(sign if sign.isprintable() else " " for sign in mark.name[:1000])
-        name = unicodedata.normalize("NFC", " ".join(printable.split()))
+        name = _plain(mark.name)
         is_remark = _ARTEFACT.fullmatch(name) or (not mark.duration_s and _REMARK.fullmatch(name))
         if name and not (is_remark or name.startswith(OWN_PREFIX)):
             tidied.append(mark._replace(name=spellings.setdefault(name.casefold(), name)))

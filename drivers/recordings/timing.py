@@ -99,7 +99,10 @@ def _losses(steps_s: Floats, ticks: Indices, pause_s: float) -> Floats:
     """
     elapsed_s, places = _summed(steps_s), _summed(ticks)
     lag = int(np.clip(_CATCH_UP_S * len(ticks) / max(elapsed_s[-1], 1e-9), 1, len(ticks) // 4 + 1))
-    period_s = np.median((elapsed_s[lag:] - elapsed_s[:-lag]) / (places[lag:] - places[:-lag]))
+    slopes_s = (elapsed_s[lag:] - elapsed_s[:-lag]) / (places[lag:] - places[:-lag])
+    middle_s = np.quantile(slopes_s, 0.5, method="lower")
+    # Bursts make the slopes flip between two values, and gaps make a few far steeper.
+    period_s = slopes_s[np.abs(slopes_s - middle_s) <= 0.25 * abs(middle_s)].mean()
     if period_s <= 0:
         period_s = steps_s[steps_s <= pause_s].sum() / places[-1]
     late_s = elapsed_s - places * period_s
@@ -107,7 +110,8 @@ def _losses(steps_s: Floats, ticks: Indices, pause_s: float) -> Floats:
     lost_s, since = np.zeros(len(steps_s)), 0
     for row in (np.flatnonzero(steps_s > pause_s) + 1).tolist():
         behind_s = late_s[row:][:n_near].min() - late_s[since:row][-n_near:].min()
-        if behind_s > steps_s[row - 1] / 2:
+        is_last_burst = elapsed_s[-1] - elapsed_s[row] < (places[-1] - places[row]) * period_s / 2
+        if behind_s > steps_s[row - 1] / 2 and not is_last_burst:
             lost_s[row - 1], since = behind_s, row
     return lost_s
 
@@ -133,7 +137,8 @@ def _mended(stamps_s: Floats) -> Floats | None:
     """With missing and stray stamps interpolated; None if time does not pass."""
     is_sound = np.abs(stamps_s) < 1e12
     before, own, after = stamps_s[:-2], stamps_s[1:-1], stamps_s[2:]
-    is_sound[1:-1] &= ~((before <= after) & ((own < before) | (own > after)))
+    is_off = np.maximum(before - own, own - after) > _SHORTEST_PAUSE_S
+    is_sound[1:-1] &= ~(is_off & (before <= after))
     if len(stamps_s) > 2 and stamps_s[0] == 0 and stamps_s[1] > 1e6:  # a first row of zeros
         is_sound[0] = False
     rows = np.flatnonzero(is_sound)
@@ -164,6 +169,9 @@ def _clocked_ticks(steps_s: Floats, is_short: Flags, usual_s: float) -> Indices:
     ticks = np.ones(len(steps_s), np.int64)
     periods = steps_s[is_short] / usual_s
     whole = np.maximum(np.rint(periods), 1)
-    if len(periods) and np.abs(periods - whole).max() < 0.2 and whole.mean() < 1 + _RATE_TOLERANCE:
-        ticks[is_short] = whole
+    is_on_grid = np.abs(periods - whole) < 0.2
+    if np.sum(~is_on_grid) <= 2 + len(whole) / 500 and whole.sum() < (1 + _RATE_TOLERANCE) * len(
+        whole
+    ):
+        ticks[is_short] = np.where(is_on_grid, whole, 1)
     return ticks

@@ -56,11 +56,12 @@ def _encoding(path: Path) -> str:
         even, odd = block[::2].count(0), block[1::2].count(0)
         if max(even, odd) > len(block) / 4 and min(even, odd) < len(block) / 40:
             return "utf-16-le" if odd > even else "utf-16-be"
-        decoder = codecs.getincrementaldecoder("utf-8")()
-        try:
-            while block:
-                decoder.decode(block)
-                block = file.read(1 << 20)
-        except UnicodeDecodeError:
-            return LEGACY_ENCODING
-    return "utf-8"
+        # A stray byte, as from a serial line, does not make a file of UTF-8 something else.
+        decoder, n_sound, n_stray = codecs.getincrementaldecoder("utf-8")("replace"), 0, 0
+        while block:
+            if not (text := decoder.decode(block)).isascii():
+                n_replaced = text.count("\ufffd")
+                n_stray += n_replaced
+                n_sound += len(text) - len(text.encode("ascii", "ignore")) - n_replaced
+            block = file.read(1 << 20)
+    return LEGACY_ENCODING if n_stray > n_sound else "utf-8"

@@ -95,7 +95,7 @@ def _respell_table(
             struct = by_tag[_match(str(tag), by_tag, f"{prefix}{tag_field} cannot be {tag!r}")]
         elif len(structs) > 1:
             raise DriverError(f"{prefix}{tag_field} is missing. Set it to {' or '.join(by_tag)}")
-        kinds[tag_field] = inspect.LiteralType((struct.tag,))  # type: ignore[arg-type]
+        kinds[tag_field] = inspect.LiteralType((struct.tag,))
     kinds |= {field.encode_name: field.type for field in struct.fields}
     respelled: dict[str, Any] = {}
     for written, item in table.items():

@@ -24,60 +24,15 @@ from emgd.drivers.recordings.contents import (
 )
 from emgd.drivers.recordings.exact_samples import exact_path, restore_exact
 from emgd.drivers.recordings.formats import pcm
+from emgd.drivers.recordings.formats.edf_header import Header, Signal, decode_text, read_header
 from emgd.drivers.recordings.limits import check_label_count, check_size
 from emgd.drivers.recordings.options import NONE, ReadOptions
 from emgd.drivers.recordings.recording import Annotation
-from emgd.drivers.text.decoding import LEGACY_ENCODING
 
-_BLOCK_BYTES = 256
-_SIGNAL_FIELD_BYTES = (16, 80, 8, 8, 8, 8, 8, 80, 8)
 _TIMED_TEXTS = re.compile(
     rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d{1,12}(?:\.\d*)?))?\x14(.*)", re.DOTALL
 )
 _TRIGGER_RANGE = 1 << 16  # BioSemi keeps the amplifier's state in the bits above
-
-
-class _Signal(NamedTuple):
-    name: str
-    transducer: str
-    unit: str
-    ranges: tuple[str, ...]
-    """Physical minimum and maximum, then the digital ones."""
-    place: slice
-    """Its values in a record."""
-
-    @property
-    def n_values(self) -> int:
-        return int(self.place.stop - self.place.start)
-
-    @property
-    def is_annotations(self) -> bool:
-        return self.name.casefold() in ("edf annotations", "bdf annotations")
-
-    @property
-    def role(self) -> columns.Role:
-        # The daemon and most amplifiers fill in the transducer; a muscle's name alone says little.
-        role = columns.role_of(self.name)
-        return "emg" if role == "unknown" and "emg" in self.transducer.casefold() else role
-
-    def calibration(self) -> tuple[float, float]:
-        """The offset to add to a stored value, and then the gain."""
-        low, high, digital_low, digital_high = (
-            _number(text, f"range of {self.name!r}") for text in self.ranges
-        )
-        if low == high or digital_low == digital_high:
-            return 0.0, 1.0
-        gain = (high - low) / (digital_high - digital_low)
-        return high / gain - digital_high, gain
-
-
-class _Header(NamedTuple):
-    format: str
-    value_bytes: int
-    is_discontinuous: bool
-    n_records: int
-    record_s: float
-    signals: list[_Signal]
 
 
 class _Records(NamedTuple):
@@ -90,7 +45,7 @@ class _Records(NamedTuple):
 
 def read(path: Path, options: ReadOptions) -> Contents:
     with path.open("rb") as file:
-        header = _read_header(file)
+        header = read_header(file)
         channels, left_out = _choose(header.signals, options)
         trigger, n_each = _trigger(header, channels, options), channels[0].n_values
         # A recorder that was killed leaves a stale count, so the file's size decides.
@@ -136,9 +91,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
     return contents
 
 
-def _read_records(
-    file: BinaryIO, header: _Header, wanted: list[_Signal], n_records: int
-) -> _Records:
+def _read_records(file: BinaryIO, header: Header, wanted: list[Signal], n_records: int) -> _Records:
     record_values, n_each = header.signals[-1].place.stop, wanted[0].n_values
     check_size(n_records * n_each, len(wanted))
     samples, starts_s = np.empty((n_records * n_each, len(wanted))), np.full(n_records, np.nan)
@@ -167,41 +120,7 @@ def _read_records(
     return _Records(samples, starts_s, marks)
 
 
-def _read_header(file: BinaryIO) -> _Header:
-    def block(n_blocks: int) -> bytes:
-        raw = file.read(n_blocks * _BLOCK_BYTES)
-        if len(raw) < n_blocks * _BLOCK_BYTES:
-            raise DriverError("the file ends inside its header, before any sample. Copy it again")
-        return raw
-
-    fixed = block(1)
-    n_signals = _count(_text(fixed[252:256]), "number of signals")
-    raw, fields, at = block(n_signals), [], 0
-    for n_bytes in _SIGNAL_FIELD_BYTES:
-        fields.append([_text(raw[at + k * n_bytes :][:n_bytes]) for k in range(n_signals)])
-        at += n_signals * n_bytes
-    signals, at = [], 0
-    for name, transducer, unit, *ranges, _, count in zip(*fields, strict=True):
-        n_values = _count(count, f"number of samples of {name!r}")
-        signals.append(_Signal(name, transducer, unit, tuple(ranges), slice(at, at + n_values)))
-        at += n_values
-    if all(signal.is_annotations for signal in signals):
-        raise DriverError("it holds annotations but no signal. Name the recording itself")
-    record_s = _number(_text(fixed[244:252]), "duration of a record")
-    if record_s <= 0:
-        raise _damaged("duration of a record", f"{record_s:g}")
-    is_bdf, variant = fixed[0] == 0xFF, fixed[195:197]
-    return _Header(
-        ("BDF" if is_bdf else "EDF") + ("+" if variant in (b"+C", b"+D") else ""),
-        3 if is_bdf else 2,
-        variant == b"+D",
-        int(_number(_text(fixed[236:244]) or "-1", "number of records")),
-        record_s,
-        signals,
-    )
-
-
-def _choose(signals: list[_Signal], options: ReadOptions) -> tuple[list[_Signal], list[LeftOut]]:
+def _choose(signals: list[Signal], options: ReadOptions) -> tuple[list[Signal], list[LeftOut]]:
     """The channels, which share the highest rate among those that look like EMG."""
     signals = [signal for signal in signals if not signal.is_annotations]
     names = [signal.name for signal in signals]
@@ -216,7 +135,7 @@ def _choose(signals: list[_Signal], options: ReadOptions) -> tuple[list[_Signal]
     return [signals[at] for at in chosen], left_out
 
 
-def _trigger(header: _Header, channels: list[_Signal], options: ReadOptions) -> _Signal | None:
+def _trigger(header: Header, channels: list[Signal], options: ReadOptions) -> Signal | None:
     """The signal whose values are labels: the one that the user names, or BioSemi's status."""
     signals = [signal for signal in header.signals if not signal.is_annotations]
     if options.label_column is None:
@@ -236,34 +155,4 @@ def _annotations(raw: bytes) -> Iterator[Annotation]:
     for entry in raw.rstrip(b"\0").split(b"\0"):
         if found := _TIMED_TEXTS.match(entry):
             for text in found[3].split(b"\x14")[:-1]:
-                yield Annotation(_text(text), float(found[1]), float(found[2] or 0))
-
-
-def _text(raw: bytes) -> str:
-    try:
-        return raw.decode().strip(" \0")
-    except UnicodeDecodeError:
-        return raw.decode(LEGACY_ENCODING, "replace").strip(" \0")
-
-
-def _number(text: str, field: str) -> float:
-    try:
-        number = float(text.replace(",", "."))
-    except ValueError:
-        raise _damaged(field, text) from None
-    if number and not 1e-30 < abs(number) < 1e30:
-        raise _damaged(field, text)
-    return number
-
-
-def _count(text: str, field: str) -> int:
-    number = _number(text, field)
-    if number < 1 or not number.is_integer():
-        raise _damaged(field, text)
-    return int(number)
-
-
-def _damaged(field: str, text: str) -> DriverError:
-    return DriverError(
-        f"its header is damaged: the {field} reads {text!r}. Export or copy it again"
-    )
+                yield Annotation(decode_text(text), float(found[1]), float(found[2] or 0))

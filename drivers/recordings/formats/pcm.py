@@ -10,4 +10,4 @@ def decode(raw: bytes, sample_type: str) -> NDArray[np.generic]:
         return np.frombuffer(raw, f"<{sample_type}")
     padded = np.zeros((len(raw) // 3, 4), np.uint8)
     padded[:, 1:] = np.frombuffer(raw, np.uint8).reshape(-1, 3)
-    return padded.view("<i4")[:, 0] >> 8
+    return np.asarray(padded.view("<i4")[:, 0] >> 8)

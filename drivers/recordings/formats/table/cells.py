@@ -2,20 +2,24 @@
 
 import math
 import re
+import unicodedata
 from typing import Literal
 
 Kind = Literal["number", "clock", "text", "empty"]
 
 # The date is passed over, so the order of day and month does not matter.
 CLOCK = (
-    r"(?:\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4},?[ T_]\s?)?"
+    r"(?:(?:\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}|\d\d? [A-Z]\w{2,8},? \d{4}|[A-Z]\w{2,8} \d\d?,? \d{4})"
+    r",?[ T_]\s?)?"
     r"(?:(\d{1,2}):)?(\d{1,2}):(\d\d?)(?:[.,:](\d{1,9}))?(?:\s?([AaPp])[Mm])?"
     r"(?:Z| UTC|[+-]\d\d:?\d\d)?"
 )
 _CLOCK = re.compile(rf"\[?{CLOCK}\]?", re.ASCII)
 _NO_VALUE = {"", "-", "na", "n/a", "#n/a", "nan", "none", "null", "ovf", "inf", "-inf"}
-_SPELLING = str.maketrans({"−": "-", ",": "."} | dict.fromkeys("'’\u00a0\u202f"))
+_SPELLING = str.maketrans({"−": "-", ",": "."} | dict.fromkeys("'’"))
 _SPACED_THOUSANDS = re.compile(r"[-+]?\d{1,3}( \d{3})+(\.\d+)?")
+_SHEET_ERROR = re.compile(r"#[A-Z/0]{3,8}[!?]")
+_SHEET_NEGATIVE = re.compile(r"\(([\d.]+)\)|([\d.]+)-")
 _WITH_UNIT = re.compile(r"([-+]?[\d.]{1,30}) ?(?:[muµμ]?[Vs]|%)")
 
 
@@ -26,18 +30,21 @@ def number(cell: str, grouping: str = "") -> float:
     try:
         return float(cell)
     except ValueError:
-        cell = cell.strip().translate(_SPELLING)
-    if cell.casefold() in _NO_VALUE:
+        cell = unicodedata.normalize("NFKC", cell).strip().translate(_SPELLING)
+    if cell.casefold() in _NO_VALUE or _SHEET_ERROR.fullmatch(cell):
         return math.nan
     if _SPACED_THOUSANDS.fullmatch(cell):
         return float(cell.replace(" ", ""))
+    if found := _SHEET_NEGATIVE.fullmatch(cell):
+        return -float(found[1] or found[2])
     return float(found[1] if (found := _WITH_UNIT.fullmatch(cell)) else cell)
 
 
 def clock_s(cell: str) -> float:
-    """Seconds since midnight; NaN if the cell is no time of day."""
+    """Seconds since midnight. NaN if the cell holds no time; ValueError if it is text."""
     found = _CLOCK.fullmatch(cell.strip())
     if found is None:
+        number(cell)
         return math.nan
     hours, minutes, seconds, fraction, half = found.groups()
     if hours is None and fraction is None:  # 12:30 has no seconds
@@ -52,4 +59,4 @@ def kind_of(cell: str, grouping: str = "") -> Kind:
     try:
         return "number" if math.isfinite(number(cell, grouping)) else "empty"
     except ValueError:
-        return "text" if math.isnan(clock_s(cell)) else "clock"
+        return "clock" if _CLOCK.fullmatch(cell.strip()) else "text"

@@ -32,6 +32,7 @@ class Header:
     rate_hz: float | None
     rates_hz: dict[int, float] = field(default_factory=dict)
     """Of the columns that have their own."""
+    warnings: list[str] = field(default_factory=list)
 
 
 def read_header(preamble: Sequence[str], layout: Layout, first_row: Sequence[float]) -> Header:
@@ -44,7 +45,7 @@ def read_header(preamble: Sequence[str], layout: Layout, first_row: Sequence[flo
         _stated_rate_hz(text),
         dict(layout.rates_hz),
     )
-    if "opensignals" in text.casefold():
+    if "opensignals text file" in text.casefold():
         _read_opensignals(preamble, header)
     elif re.search("openbci|%obci", text, re.IGNORECASE):
         header.format = "OpenBCI text"
@@ -81,17 +82,24 @@ def _read_opensignals(preamble: Sequence[str], header: Header) -> None:
     roles: list[Role] = []
     try:
         line = next(line for line in preamble if "{" in line)
+        if line.startswith('"'):  # quoted by a spreadsheet
+            line = line.replace('""', '"')
         devices = json.loads(line[line.index("{") : line.rindex("}") + 1].casefold()).values()
         for device in sorted(devices, key=lambda device: device.get("position", 0)):
             own, sensors = device["column"], device["sensor"]
             n_leading = len(own) - len(sensors)
             names += [name.upper() for name in own]
-            roles += ["counter", *["status"] * (n_leading - 1)]  # type: ignore[list-item]
+            roles += ["status" if at else "counter" for at in range(n_leading)]
             roles += map(_sensor_role, sensors)
     except (StopIteration, ValueError, LookupError, TypeError, AttributeError, RecursionError):
-        return  # the columns are then told by their values, as in any other table
+        names = []
     if len(names) == len(roles) == len(header.names):
         header.format, header.names, header.roles = "OpenSignals text", names, roles
+    else:
+        header.warnings.append(
+            "its OpenSignals header does not fit its rows, so other sensors may pass for EMG. "
+            "Name the EMG with --columns"
+        )
 
 
 def _sensor_role(sensor: str) -> Role:

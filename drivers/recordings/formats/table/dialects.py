@@ -15,6 +15,7 @@ _VALUE = re.compile(
 )
 _PRINTED_CELL = re.compile(r"[^\d:=][^:=]*[:=]\s*-?\d[^:]*|.*->.*|(b'|[\[(<]\s*)-?\d[^:]*")
 _GROUPED = r"[-+]?[1-9]\d{{0,2}}(\{0}\d{{3}})+(\{1}\d+)?"
+_DATE = r"\d\d?\.\d\d?\.\d+"
 _PUNCTUATION = " \t,;|:=<>-\"'{}[]"
 _MOST_LINES_A_FRAME = 16
 
@@ -26,6 +27,8 @@ class Delimited:
     delimiter: str
     grouping: str = ""
     """The sign between thousands. Any other comma in a number is a decimal one."""
+    doubtful: str = ""
+    """A number whose comma might part thousands after all."""
 
     def split(self, line: str) -> list[str]:
         if '"' in line:
@@ -46,7 +49,7 @@ class Printed:
     keys: tuple[str, ...]
     first_line_keys: tuple[str, ...]
     """Fewer than ``keys`` where a frame takes several lines."""
-    grouping = ""
+    grouping = doubtful = ""
 
     def split(self, line: str) -> list[str]:
         """The values and any text after them; the whole line if its words are different."""
@@ -94,7 +97,7 @@ def find_dialect(lines: Sequence[str]) -> Dialect | None:
             return Delimited(";")
         n_printed = sum(any(_is_printed(cell, delimiter) for cell in row) for row in rows)
         if 2 * n_printed <= len(rows):
-            return Delimited(delimiter, _grouping(cells))
+            return Delimited(delimiter, *_grouping(cells))
     return _find_printed(lines)
 
 
@@ -128,19 +131,17 @@ def _is_one_column_of_decimals(rows: Sequence[list[str]]) -> bool:
     )
 
 
-def _grouping(cells: Sequence[str]) -> str:
+def _grouping(cells: Sequence[str]) -> tuple[str, str]:
     """A sign parts thousands if it always could, while the other is seen to be the decimal one."""
     numerals = [cell for cell in cells if re.fullmatch(r"[-+]?[\d.,]+([eE][-+]?\d+)?", cell)]
     for sign, other in (",.", ".,"):
         marked = [cell for cell in numerals if sign in cell and not re.fullmatch(_DATE, cell)]
         if marked and all(re.fullmatch(_GROUPED.format(sign, other), cell) for cell in marked):
-            is_proven = any(other in cell or cell.count(sign) > 1 for cell in numerals)
-            if is_proven:
-                return sign
-    return ""
-
-
-_DATE = r"\d\d?\.\d\d?\.\d+"
+            if any(other in cell or cell.count(sign) > 1 for cell in numerals):
+                return sign, ""
+            if sign == ",":
+                return "", marked[0]
+    return "", ""
 
 
 def _keys(parts: Sequence[str]) -> tuple[str, ...]:

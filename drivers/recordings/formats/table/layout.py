@@ -39,7 +39,7 @@ def find_layout(lines: Sequence[str]) -> Layout:
         dialect = find_dialect(lines[: 5 * _SAMPLE_LINES]) or dialect
     if dialect is None:
         raise DriverError(
-            "it holds no table of numbers. Give a recording: EDF, BDF, XDF, WAV, MATLAB, or text "
+            "it holds no rows of numbers. Give a recording: EDF, BDF, XDF, WAV, MATLAB, or text "
             "with one row a sample"
         )
     lines = list(dialect.frames(lines))
@@ -99,6 +99,11 @@ def _first_row(lines: Sequence[str], kinds: Sequence[Kind], dialect: Dialect) ->
             and not (found[0] == "empty" and re.search(r"\d (s|Hz)\b", line))  # Delsys' periods
         )
 
+    def is_spoilt_row(line: str) -> bool:
+        found = [kind_of(cell, dialect.grouping) for cell in _trimmed(dialect.split(line))]
+        n_alike = sum(kind == usual for kind, usual in zip(found, kinds, strict=False))
+        return len(found) == len(kinds) and "number" in found and 2 * n_alike > len(kinds)
+
     first = next((at for at, line in enumerate(lines) if is_row(line)), None) if n_numbers else None
     if first is None:
         raise DriverError("no column holds numbers. Save it with one column a channel")
@@ -115,6 +120,8 @@ def _first_row(lines: Sequence[str], kinds: Sequence[Kind], dialect: Dialect) ->
         cells = _trimmed(dialect.split(lines[at]))
         if len(cells) == len(kinds) and not _has_number(cells, dialect):
             return next((k for k in range(at, len(lines)) if is_row(lines[k])), first)
+    while first and is_spoilt_row(lines[first - 1]):  # to be reported, not taken for a title
+        first -= 1
     return first
 
 

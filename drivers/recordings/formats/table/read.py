@@ -43,20 +43,23 @@ def read(path: Path, options: ReadOptions) -> Contents:
         time = _choose_time(header, first_rows, channels[0])
         counter = next((at for at, role in enumerate(header.roles) if role == "counter"), None)
         label = _choose_label(header, layout, channels, options)
-        wanted = [*channels, *{time, counter, label}.difference(channels, [None])]
-        is_text = label is not None and layout.kinds[label] != "number" and label not in channels
-        reader = RowReader(layout, wanted, [label] if is_text else [])  # type: ignore[arg-type, list-item]
+        others = [at for at in dict.fromkeys([time, counter, label]) if at is not None]
+        wanted = list(dict.fromkeys([*channels, *others]))
+        texts = [at for at in others if at == label and layout.kinds[at] != "number"]
+        reader = RowReader(layout, wanted, [at for at in texts if at not in channels])
         frames = layout.dialect.frames(chain(head, rest))
         table = reader.read(islice(frames, layout.n_preamble, None))
         is_legacy = file.encoding == LEGACY_ENCODING
 
     n_rows, warnings = _intact_rows(table, len(channels), reader, layout, lines.is_last_unfinished)
-    aside = {
-        at: table[:n_rows, wanted.index(at)].copy()
-        for at in {time, counter, label}
-        if at is not None
-    }
+    aside = {at: table[:n_rows, wanted.index(at)].copy() for at in others}
     contents = Contents(header.format, table, (), left_out=left_out, warnings=warnings)
+    warnings += header.warnings
+    if doubtful := layout.dialect.doubtful:
+        warnings.append(
+            f"the comma in {doubtful} was read as a decimal one. If it parts thousands, save the "
+            "file without such separators"
+        )
     contents.rate_hz = header.rates_hz.get(channels[0], header.rate_hz)
     if counter is not None:
         contents.counter = aside[counter]
@@ -123,7 +126,7 @@ def _choose_time(header: Header, first_rows: Floats, channel: int) -> int | None
 
     def merit(at: int) -> tuple[int, bool]:
         steps = np.diff(first_rows[:, at])
-        return int(np.sum(steps > 0) - np.sum(steps < 0)), at == _own_time(header, channel)
+        return int(np.nansum(np.sign(steps))), at == _own_time(header, channel)
 
     times = [at for at, role in enumerate(header.roles) if role == "time"]
     return max(times, key=merit, default=None)
@@ -134,8 +137,8 @@ def _choose_label(
 ) -> int | None:
     """The column that holds the labels, or else the one most likely to."""
     named = [at for at, role in enumerate(header.roles) if role == "label"]
-    if named:  # names before numbers, and Ninapro's corrected labels before its cues
-        return max(named, key=lambda at: (layout.kinds[at] == "text", "restim" in header.names[at]))
+    if named:
+        return max(named, key=lambda at: _label_merit(header.names[at], layout.kinds[at]))
     if options.label_column is not None:
         return None
     for role in ("marker", "text"):
@@ -148,19 +151,27 @@ def _choose_label(
     return None if stems[-1] and stems[-1] in stems[:-1] else unknown[-1]
 
 
+def _label_merit(name: str, kind: str) -> tuple[bool, bool]:
+    """A plain name before one such as the Myo's own ``pose``, then words before numbers."""
+    return bool(re.search("label|class|gesture|restimulus", name, re.IGNORECASE)), kind == "text"
+
+
 def _intact_rows(
     table: Floats, n_channels: int, reader: RowReader, layout: Layout, is_unfinished: bool
 ) -> tuple[int, list[str]]:
     """How many rows to keep, and the warnings about the others."""
     n_rows, n_skipped, warnings = len(table), reader.n_skipped, []
-    is_cut = is_unfinished and reader.is_last_skipped and re.search(r"\d", reader.last_lines[-1])
-    if is_cut:
-        n_skipped -= 1
-    elif is_unfinished and not reader.is_last_skipped and len(reader.last_lines) > 20:
+    is_cut = False
+    if is_unfinished and reader.is_last_skipped:
+        is_cut = bool(re.search(r"\d", reader.last_lines[-1]))
+        n_skipped -= is_cut
+    elif is_unfinished and len(reader.last_lines) > 20:
         # Many loggers leave off the last line end, so only a shorter last row is a sign.
-        shapes = [(len(row), len(row[-1])) for row in map(layout.dialect.split, reader.last_lines)]
-        if is_cut := shapes[-1] < min(shapes[-21:-1]):  # type: ignore[assignment]
-            n_rows -= 1
+        shapes = [
+            (len(row), len(row[-1])) for row in map(layout.dialect.split, reader.last_lines) if row
+        ]
+        is_cut = shapes[-1] < min(shapes[:-1])
+        n_rows -= is_cut
     while n_rows and np.isnan(table[n_rows - 1, :n_channels]).all():
         n_rows -= 1
     if is_cut:
@@ -213,14 +224,15 @@ def _set_classes(
     if role == "marker" and not words and not np.nan_to_num(codes).any():
         return False
     if role == "unknown":
-        if not roles.looks_like_labels(codes):
+        if not roles.looks_like_labels(codes) or (not is_channel and np.ptp(codes) == 0):
             return False
         text = (
             f"{name!r} looks like labels, but may be a channel. "
             f"Pass --label-column {at + 1} or --label-column none"
         )
-        about = "signal" if is_channel else "labels"
-        contents.questions.append(Question("--label-column", text, about))  # type: ignore[arg-type]
+        contents.questions.append(
+            Question("--label-column", text, "signal" if is_channel else "labels")
+        )
     if role in ("unknown", "text"):
         contents.left_out[:] = [one for one in contents.left_out if one.name != name]
         contents.left_out.append(LeftOut(name, "labels"))

@@ -30,7 +30,13 @@ def settle_roles(header: Header, layout: Layout, head: Floats, options: ReadOpti
             roles[at] = "time"
         elif kind == "number":
             roles[at] = _role_by_values(roles[at], header.names[at], values, is_leading=at < 2)
-        elif roles[at] not in ("label", "marker", "time", "motion"):
+        elif roles[at] == "time":
+            roles[at] = (
+                "unreadable time"
+                if kind == "text" and "date" not in words(header.names[at])
+                else "unused"
+            )
+        elif roles[at] not in ("label", "marker", "motion", "status"):
             roles[at] = "text" if kind == "text" else "empty"
     numbers = [at for at, kind in enumerate(layout.kinds) if kind == "number"]
     if len(numbers) == 1 and (len(roles) == 1 or not layout.names[numbers[0]]):
@@ -70,6 +76,7 @@ def _role_by_values(role: Role, name: str, values: Floats, is_leading: bool) -> 
 
 def looks_like_labels(values: Floats) -> bool:
     """Small whole numbers that each stay for many rows."""
+    values = values[np.isfinite(values)]
     if len(values) < 2 * _FEWEST_ROWS or not np.isin(values, np.arange(-1, 256)).all():
         return False
     edges = np.flatnonzero(np.diff(values, prepend=np.inf, append=np.inf))

@@ -107,7 +107,7 @@ class RowReader:
             delimiter=delimiter,
             comments=None,
             usecols=self._columns,
-            converters=self._special,
+            converters=dict[int | str, Callable[[str], float]](self._special.items()),
             ndmin=2,
         )
         return np.asarray(table, np.float64)

@@ -32,14 +32,19 @@ def test_physical_values_equal_those_of_edfio(inspect):
 
 
 def test_other_signals_are_left_out_unless_named(inspect):
-    others = {"ACC X": (A, 100), "ECG": (A, 100), "wrist": (A[:40], 10)}
+    others = {"ACC X": (A, 100), "ECG": (A, 100), "wrist": (A, 100), "EMG slow": (A[:40], 10)}
     content = edf_bytes(others | SIGNALS)
     found = inspect(content)
     assert_array_equal(found.recording.samples, noise())
-    assert dict(found.left_out) == {"ACC X": "motion", "ECG": "not EMG", "wrist": "another rate"}
-    assert inspect(content, columns=("wrist",)).rate_hz == 10
+    assert dict(found.left_out) == {
+        "ACC X": "motion",
+        "ECG": "not EMG",
+        "wrist": "not named EMG",
+        "EMG slow": "another rate",
+    }
+    assert inspect(content, columns=("emg slow",)).rate_hz == 10
     with pytest.raises(DriverError, match="mixes rates"):
-        inspect(content, columns=("wrist", "ECG"))
+        inspect(content, columns=("EMG slow", "ECG"))
 
 
 def test_biosemi_triggers_are_labels(inspect):

@@ -39,12 +39,17 @@ TIMED = {
     "quoted": ('"t","a","b"', '"{t}","{a}","{b}"'),
     "pandas": (",Timestamp,0,1", "{n},2024-01-02 " + CLOCK + ",{a},{b}"),
     "iso": ("timestamp,a,b", "2024-01-02T" + CLOCK + "Z,{a},{b}"),
+    "month by name": ("time;a;b", "2 January 2024 " + CLOCK + ";{a};{b}"),
     "date apart": ("Date;Time;A;B", "02.01.2024;" + CLOCK + ";{a};{b}"),
     "serial monitor": (CLOCK.format(t=0) + " -> Ready", CLOCK + " -> {a},{b}"),
     "serial monitor with names": ("", CLOCK + " -> Sensor 1: {a} mV\tSensor 2: {b} mV"),
     "json lines": ("", '{{"t": {t}, "a0": {a}, "a1": {b}}}'),
     "list in a cell": ("timestamp,emg", '{epoch},"[{a}, {b}]"'),
     "motion": ("time,emg1,emg2,ax,AccelY,gyro_z,battery", "{t},{a},{b},{b},{a},{b},97"),
+    "more beside EMG": (
+        "participant,Time_us,EMG1,EMG2,wrist1,isFailure",
+        "P1,{ms}000,{a},{b},{a},0",
+    ),
     "names that mislead": ("time,Muscle activity,sample", "{t},{a},{b}"),
     "stated rate": ("Baud rate: 9600\nSampling rate: 0.2 kHz\nA,B", "{a},{b}"),
     "BITalino": (
@@ -89,6 +94,8 @@ SAVED = {
     "UTF-32": CLEAN.encode("utf-32"),
     "code page": CLEAN.encode("cp1252"),
     "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
+    "a stray byte": CLEAN.encode().replace(b"Time", b"\xffTime"),
+    "a label in capitals once": CLEAN.replace("fist", "FIST").replace("FIST", "fist", 9),
     "CRLF": CLEAN.replace("\n", "\r\n"),
     "CR": CLEAN.replace("\n", "\r"),
     "empty rows": CLEAN.replace("\n", "\n,,,\n\n"),
@@ -112,6 +119,7 @@ def test_the_way_of_saving_changes_nothing(inspect, way):
     ("row", "values"),
     [
         ("0,0{n16}", [0.0]),
+        ("({a}.5),{b}-", [-640.5, -554]),
         ("{a},5;1.{b},25", [640.5, 1554.25]),
         ('{a}.5,"1,{b}.25"', [640.5, 1554.25]),
         ("−{a}\t1\u00a0{b},5", [-640, 1554.5]),
@@ -119,6 +127,19 @@ def test_the_way_of_saving_changes_nothing(inspect, way):
 )
 def test_spellings_of_numbers(inspect, row, values):
     assert inspect(table("", row)).recording.samples[0].tolist() == values
+
+
+def test_a_comma_that_might_part_thousands_is_reported(inspect):
+    recording = inspect(table("", "32,{a}\t32,{b}")).recording
+    assert recording.samples[0].tolist() == [32.640, 32.554]
+    assert "decimal one" in recording.warnings[0]
+
+
+def test_a_spoilt_first_row_and_a_total_are_reported(inspect):
+    text = table("time,a,b", CLOCK + ",{a},{b}").replace(",640,", ",about 640,", 1)
+    recording = inspect(text + "Total,9,9\n").recording
+    assert_array_equal(recording.samples, noise()[1:])
+    assert "left out: 2" in recording.warnings[0]
 
 
 def test_blocks_join_up(inspect, monkeypatch):
@@ -200,8 +221,8 @@ def test_time_of_day_goes_on_past_midnight(inspect):
 @pytest.mark.parametrize(
     ("text", "complaint"),
     [
-        ("Dear reader,\nthis is a letter.\n", "no table of numbers"),
-        ("time,emg\n", "no table of numbers"),
+        ("Dear reader,\nthis is a letter.\n", "no rows of numbers"),
+        ("time,emg\n", "no rows of numbers"),
         (table("time,accX,accY", "{t},{a},{b}"), "no column looks like EMG.*--columns"),
         ("1," * 300_000, "a line is longer than the limit"),
         (("1," * 2000 + "\n") * 5, "2,000 channels, and the limit is 1,024"),
