@@ -45,10 +45,10 @@ def control(client: Client, gripper: SimulatedGripper, closing: str, opening: st
     try:
         while True:
             speed_mm_s, action = decide(client.state(), closing, opening)  # never blocks
-            gripper.drive(speed_mm_s)
             if action != last_action:
                 print(f"{gripper.opening_mm:5.1f} mm  {action}", flush=True)
                 last_action = action
+            gripper.drive(speed_mm_s)
             # After a stall, go on from now: a burst of late commands would jerk the motor.
             due_s = max(due_s + PERIOD_S, time.monotonic())
             time.sleep(max(due_s - time.monotonic(), 0))
