@@ -51,7 +51,9 @@ def channels_report(study: ChannelStudy, signals: Sequence[LabelledSignal]) -> R
     time_share = 100 * best.training_cpu_s[own] / full.training_cpu_s[own]
     headlines = [
         Headline(
-            "Remove", f"{len(best.remove)} of {len(redundancy.channels)}", listed(best.remove)
+            "Remove",
+            f"{len(best.remove)} of {len(redundancy.channels)}",
+            f"channels: {listed(best.remove)}",
         ),
         Headline(
             "Accuracy",

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import msgspec
@@ -22,6 +23,7 @@ from emgd.models.evaluation.evaluate import Evaluation
 from emgd.models.evaluation.events import event_figures
 from emgd.models.evaluation.folds import Setup
 from emgd.models.evaluation.portrait import trace_fold, view_features
+from emgd.models.evaluation.redundancy import listed
 from emgd.models.evaluation.splits import Fold, SplitKind
 
 _SPLITS = {
@@ -44,6 +46,7 @@ def evaluation_report(
         )
     else:
         how = f"{counted(len(data['files']), 'file')} in {len(folds)} folds {_SPLITS[kind]}"
+    channels = f"with channels {listed(setup.channels)}, " if setup.channels else ""
     headlines = [
         Headline("Accuracy", number(confusion.accuracy, 1, "%"), f"of {confusion.total} {unit}s"),
         Headline("F1", number(events.f1, 1, "%"), "of the start events"),
@@ -54,7 +57,7 @@ def evaluation_report(
     tables = [_gestures_table(confusion, unit), confusion_table(confusion, f"Confusions by {unit}")]
     return Report(
         f"Evaluation of the {data['recipe']} recipe",
-        f"{how}, at caution {evaluation.caution:g}.",
+        f"{how}, {channels}at caution {evaluation.caution:g}.",
         [*tables, *([_folds_table(data)] if len(folds) > 1 else [])],
         data,
         headlines,
@@ -125,9 +128,10 @@ def _pictures(evaluation: Evaluation, fold: Fold, setup: Setup) -> Iterator[Pict
     yield Picture(
         "signal",
         "Signal, segments and events",
-        f"{trace.signal.duration_s:.0f} s from the test side of {trace.signal.name}, after the "
-        "filters. Below it, the segmenter's energy against its thresholds, and what was labelled "
-        "against what was sent. A triangle is a start event.",
+        f"{trace.signal.duration_s:.0f} s from the test side of {Path(trace.signal.name).name}, "
+        "after the filters. Below it, the segmenter's energy against its thresholds, and what was "
+        "labelled against what was sent. A triangle is a start event, and its tail goes back to "
+        "the onset.",
         draw_trace(trace, evaluation.confusion.gestures),
         is_wide=True,
     )

@@ -35,7 +35,7 @@ def draw_delays(delays_s: Sequence[float]) -> Figure:
         axes.text(0.5, 0.5, "No gesture was recognized", ha="center", transform=axes.transAxes)
         return figure
     span_ms = min(delays_ms.min(), 0), max(delays_ms.max(), 100)
-    axes.hist(delays_ms, 30, span_ms, color=BLUE, edgecolor="white", linewidth=0.5)
+    axes.hist(delays_ms, 30, range=span_ms, color=BLUE, edgecolor="white", linewidth=0.5)
     for share, style, name in ((50, "-", "median"), (90, ":", "9 in 10 within")):
         at_ms = np.percentile(delays_ms, share)
         axes.axvline(at_ms, color=INK, linestyle=style, label=f"{name} {at_ms:.0f} ms")
@@ -61,10 +61,11 @@ def draw_components(view: FeatureView) -> Figure:
     figure = new_figure()
     axes, colours = figure.subplots(), np.array(colours_of(view.gestures))
     size = float(np.clip(4000 / len(view.train.classes), 6, 30))
-    rings = colours[view.train.classes]
-    axes.scatter(*view.train.features.T, size, facecolors="none", edgecolors=rings, linewidths=0.7)
+    (x, y), rings = view.train.features.T, colours[view.train.classes].tolist()
+    axes.scatter(x, y, s=size, facecolors="none", edgecolors=rings, linewidths=0.7)
     if view.test is not None:
-        axes.scatter(*view.test.features.T, size, colours[view.test.classes], linewidths=0)
+        x, y = view.test.features.T
+        axes.scatter(x, y, s=size, c=colours[view.test.classes], linewidths=0)
     axes.set(xlabel="First component", ylabel="Second component")
     handles = [Line2D([], [], marker="o", linestyle="", color=colour) for colour in colours]
     names = [shortened(name) for name in view.gestures]
@@ -99,7 +100,7 @@ def draw_removals(study: ChannelStudy) -> Figure:
     axes.axvline(len(study.recommended.remove), color=INK, linestyle=":", label="recommended")
     axes.set(xlabel="Channels removed", ylabel="Accuracy, %", ylim=(0, 103))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.legend(loc="lower left")
+    figure.legend(loc="outside upper center", ncols=3)
     return figure
 
 

@@ -1,14 +1,11 @@
 """Accuracy as each recipe's paper counts it, for many variants at the price of one's features."""
 
-import dataclasses
 import itertools
 import time
 from collections.abc import Iterator, Sequence
 from functools import partial
 from importlib import import_module
 from typing import Literal, NamedTuple
-
-import msgspec
 
 from emgd.models.classifiers.predictor import Examples, Predictor
 from emgd.models.evaluation.confusion import Answer, Confusion
@@ -89,10 +86,9 @@ def _score_fold(variants: Sequence[Variant], fold: Fold, training: TrainingSet) 
         import_module(module)  # or the first variant's training time would include it
     scores: list[Score] = []
     for channels, alike in itertools.groupby(variants, lambda variant: variant.channels):
-        frontend = msgspec.structs.replace(
-            training.frontend, channels=channels or training.frontend.channels
-        )
-        narrowed = dataclasses.replace(training, frontend=frontend)
+        narrowed, frontend = training, training.frontend
+        if channels is not None:
+            narrowed = Setup(channels, frontend.kind, frontend.mains_hz).gather(fold.train)
         for _, group in itertools.groupby((variant.recipe for variant in alike), _cutting):
             recipes = list(group)
             if published := [one for one in recipes if isinstance(one, PublishedRecipe)]:

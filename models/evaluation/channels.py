@@ -66,8 +66,9 @@ def study_channels(
     tolerance: float = 1.0,
 ) -> ChannelStudy:
     """Rank and choose on the first two thirds of each session's repetitions; test on the last."""
-    setup = setup or Setup()
-    final = _set_aside(signals)
+    setup, final = setup or Setup(), _set_aside(signals)
+    # Flat channels, which training leaves out unasked, belong in the ranking.
+    setup = setup._replace(channels=setup.channels or range(1, signals[0].n_channels + 1))
     training_sets = [setup.gather(fold.train) for fold in final]
     channels = training_sets[0].frontend.channels
     if len(channels) < 2:

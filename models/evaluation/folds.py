@@ -8,7 +8,7 @@ import joblib
 from emgd.models.errors import ModelError
 from emgd.models.evaluation.splits import Fold
 from emgd.models.labelled import LabelledSignal
-from emgd.models.recipes.training_set import TrainingSet, gather
+from emgd.models.recipes.training_set import TrainingSet, gather, moving_channels
 from emgd.models.signal.kind import SignalKind
 
 T = TypeVar("T")
@@ -26,7 +26,9 @@ class Setup(NamedTuple):
     progress: Progress | None = None
 
     def gather(self, signals: Sequence[LabelledSignal]) -> TrainingSet:
-        return gather(signals, self.channels, self.kind, self.mains_hz)
+        """As ``train`` would. Whether one gesture is enough is for the recipe to say."""
+        channels = self.channels or moving_channels(signals)
+        return gather(signals, channels, self.kind, self.mains_hz, one_gesture=True)
 
 
 def run_folds(
@@ -35,8 +37,8 @@ def run_folds(
     """``work`` on each fold and its training set, in order."""
     portable = setup._replace(progress=None)
     jobs = (joblib.delayed(_run)(work, fold, portable) for fold in folds)
-    parallel = joblib.Parallel(return_as="generator", **({"n_jobs": 1} if len(folds) == 1 else {}))
-    results = parallel(jobs)
+    n_jobs = min(joblib.effective_n_jobs(None), len(folds))  # an idle worker still costs its start
+    results = joblib.Parallel(n_jobs, return_as="generator")(jobs)
     return list(setup.progress(results, len(folds), title) if setup.progress else results)
 
 

@@ -5,19 +5,22 @@ axis if it has several values. All are finite for flat segments, and down to a s
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
+import msgspec
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from emgd.models.labelled import Floats
+
+ArOrder = Annotated[int, msgspec.Meta(ge=1, le=32)]
 
 
 class Context(NamedTuple):
     """What a feature may need beside the samples."""
 
     rate_hz: float
-    ar_order: int = 4
+    ar_order: ArOrder = 4
 
 
 Feature = Callable[[Floats, Context], Floats]
@@ -53,7 +56,7 @@ def mav(x: Floats, context: Context) -> Floats:
 @feature
 def mmav(x: Floats, context: Context) -> Floats:
     """Modified mean absolute value: the first and last quarter count half."""
-    n = x.shape[-1]
+    n = int(x.shape[-1])
     place = np.arange(1, n + 1)
     return _total(np.abs(x) * np.where((n <= 4 * place) & (4 * place <= 3 * n), 1.0, 0.5)) / n
 
@@ -79,7 +82,7 @@ def energy(x: Floats, context: Context) -> Floats:
 @feature
 def rms(x: Floats, context: Context) -> Floats:
     """Root mean square."""
-    return np.sqrt(_total(np.square(x)) / x.shape[-1])
+    return np.sqrt(_total(np.square(x)) / int(x.shape[-1]))
 
 
 @feature
@@ -97,7 +100,7 @@ def wl(x: Floats, context: Context) -> Floats:
 @feature
 def aac(x: Floats, context: Context) -> Floats:
     """Average amplitude change."""
-    return wl(x, context) / x.shape[-1]
+    return wl(x, context) / int(x.shape[-1])
 
 
 @feature
@@ -116,7 +119,7 @@ def ssc(x: Floats, context: Context) -> Floats:
 @feature
 def skewness(x: Floats, context: Context) -> Floats:
     """Corrected for bias; 0 for a flat segment, or fewer than three samples."""
-    n, z = x.shape[-1], _standardised(x)
+    n, z = int(x.shape[-1]), _standardised(x)
     if n < 3:
         return np.zeros(x.shape[:-1])
     return _total(z * z * z) * (n / ((n - 1) * (n - 2)))

@@ -44,6 +44,8 @@ class SegmentDecider:
 
     def step(self, block: Floats, is_open: Flags) -> Decision:
         decision = REST
+        if self._n_seen == 0:
+            self._rule.classify(block)  # a damaged rule fails now, and not at the first gesture
         if self._parts or self._is_spoilt or is_open.any():
             changes = (np.flatnonzero(np.diff(is_open)) + 1).tolist()
             for first, stop in itertools.pairwise([0, *changes, len(block)]):

@@ -7,7 +7,8 @@ import numpy as np
 
 from emgd.models.classifiers.catalog import Classifier, Part, Positive
 from emgd.models.classifiers.predictor import Examples, Predictor, fit_projection
-from emgd.models.features.definitions import Context
+from emgd.models.errors import ModelError
+from emgd.models.features.definitions import ArOrder, Context
 from emgd.models.features.feature_set import FeatureSet, check_feature_names
 from emgd.models.labelled import Floats
 from emgd.models.model import Frontend, Model
@@ -57,7 +58,7 @@ class PublishedRecipe(Part, frozen=True, kw_only=True):
     filters: Filters = Filters()
     envelope_s: Margin = 0.0
     """If not 0, raw EMG is rectified and averaged over this long before it is described."""
-    ar_order: Annotated[int, msgspec.Meta(ge=1, le=32)] = 4
+    ar_order: ArOrder = 4
     drop_features: Count = 0
     """How many features to drop, of those least correlated with the gesture."""
     components: Count = 0
@@ -69,6 +70,11 @@ class PublishedRecipe(Part, frozen=True, kw_only=True):
         check_feature_names(self.features)
 
     def cutter(self, training: TrainingSet) -> Cutter:
+        if len(training.gestures) < 2:
+            raise ModelError(
+                f"{training.names}: the only gesture is {training.gestures[0]!r}, and the "
+                f"{self.name} recipe tells gestures apart. Add recordings of another"
+            )
         return Cutter(self.segmenter, training, self.filters.sections(training.frontend))
 
     def feature_set(self, frontend: Frontend) -> FeatureSet:

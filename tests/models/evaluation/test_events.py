@@ -1,0 +1,75 @@
+from dataclasses import astuple
+
+import numpy as np
+import pytest
+
+from emgd.models.evaluation.confusion import Answer, Confusion
+from emgd.models.evaluation.events import EventTally, event_figures, first_answers, score_events
+from emgd.models.labelled import Label, LabelledSignal
+from emgd.models.recognition.events import Event
+
+
+def envelope(*labels, duration_s=20):
+    """At 100 Hz. The muscles follow each label 0.2 s late."""
+    samples = np.ones((100 * duration_s, 1))
+    for _, onset_s, length_s in labels:
+        samples[round(100 * onset_s) + 20 : round(100 * (onset_s + length_s)) + 20] = 11
+    return LabelledSignal(samples, 100.0, tuple(Label(*label) for label in labels))
+
+
+def held(*holds):
+    return [
+        Event(kind, name, round(100 * time_s), 0, 1.0)
+        for name, *times_s in holds
+        for kind, time_s in zip(("start", "end"), times_s, strict=True)
+    ]
+
+
+def test_a_worked_case():
+    signal = envelope(("a", 2, 3), ("b", 8, 3), ("a", 14, 3), ("ignore", 18, 2))
+    events = held(("a", 2.5, 4), ("a", 4.5, 5), ("a", 8.3, 8.6), ("b", 8.9, 11), ("b", 19, 19.5))
+    tally = score_events(signal, events, "envelope")
+    assert tally.answers == (("a", "a"), ("b", "a"), ("a", None))
+    assert tally.delays_s == pytest.approx((0.31, 0.71))  # the smoothing sees the step 10 ms early
+    figures = event_figures([tally])
+    assert figures.f1 == 100 * 2 * 2 / (3 + 5)
+    assert figures.delay_ms == 510
+    assert figures.stray_per_min == pytest.approx(60 / 8, abs=0.05)
+    assert figures.held == pytest.approx(100 * 3.5 / 6, abs=0.3)
+
+
+@pytest.mark.parametrize(("time_s", "f1"), [(1.49, 0), (1.5, 100), (5.5, 100), (5.51, 0)])
+def test_a_hit_may_be_half_a_second_early_or_late(time_s, f1):
+    assert score_events(envelope(("a", 2, 3)), held(("a", time_s, 6)), "envelope").f1 == f1
+
+
+def test_a_start_between_touching_labels_goes_to_the_one_of_its_name():
+    signal = envelope(("a", 2, 3), ("b", 5, 3), ("b", 8, 3))
+    events = held(("a", 5.2, 5.2), ("b", 8.2, 8.2), ("b", 8.4, 8.4))
+    assert first_answers(signal, events) == [("a", "a"), ("b", "b"), ("b", "b")]
+
+
+def test_the_tallies_of_two_spans_add_up_to_the_whole():
+    signal = envelope(("a", 2, 3), ("b", 5, 3), ("a", 14, 3))
+    events = held(("a", 2.5, 4), ("b", 4.8, 8), ("b", 10, 11), ("a", 14.4, 17))
+    parts = [score_events(signal, events, "envelope", span) for span in ((0, 5), (5, 20))]
+    whole = score_events(signal, events, "envelope")
+    added = parts[0] + parts[1]
+    assert astuple(added)[:4] == astuple(whole)[:4]
+    assert astuple(added)[4:] == pytest.approx(astuple(whole)[4:], abs=0.02)
+
+
+def test_f1_is_a_mean_over_wearers_and_delay_is_pooled():
+    good = EventTally((Answer("a", "a"),) * 3, (0.1, 0.2, 0.9), n_starts=3)
+    figures = event_figures([good, EventTally((Answer("a", None),))])
+    assert (figures.f1, figures.delay_ms, figures.stray_per_min) == (50, 200, None)
+
+
+def test_precision_and_recall_over_matrices_with_different_gestures():
+    first = Confusion.of([Answer("a", "a"), Answer("a", "c"), Answer("c", None)], ("a", "c"))
+    second = Confusion.of([Answer("b", "a"), Answer("b", "a")], ("a", "b"))
+    pooled = Confusion.pooled([first, second])
+    assert pooled.counts == [[1, 0, 1, 0], [2, 0, 0, 0], [0, 0, 0, 1]]
+    assert pooled.recall == {"a": 50, "b": 0, "c": 0}
+    assert pooled.precision == {"a": pytest.approx(100 / 3), "b": None, "c": 0}
+    assert pooled.accuracy == 20
