@@ -47,7 +47,7 @@ def measure(duration_s: float) -> Iterator[tuple[str, str, str, float]]:
             pieces = _gather(packets, n_packets)
             n_samples = len(packets) * layout.form.frames
             yield profile.name, signal, what, times_real_time(profile, pieces, n_samples, rate_hz)
-    lines = TextEncoder().encode(rng.integers(0, 4096, (round(duration_s * 1000), 16)) * 1.0)
+    lines = TextEncoder().encode(np.rint(rng.uniform(0, 4095, (round(duration_s * 1000), 16))))
     for n_lines in (1, 4, 25):
         pieces = [b"\n", *_gather(lines, n_lines)]
         speed = times_real_time(load_profile("text"), pieces, len(lines), 1000)

@@ -9,12 +9,15 @@ from emgd.drivers.decoders.decoder import MAX_CHANNELS, Block
 from emgd.drivers.source import LinkCounters
 
 _MAX_LINE_BYTES = 32 * MAX_CHANNELS
-_FEWEST_BULK_LINES = 4
 _LINES_TO_LOCK = 3
 _LINES_TO_SWITCH = 20
 _LARGEST_VALUE = 1e30  # must survive float32
 # float() would read 1_0 as 10.
 _NORMALISE = bytes.maketrans(b",;\t\r=_", b"   \n:~")
+_BYTE_KINDS = b"".join(
+    b"0" if byte in b"0123456789" else b" " if byte in b" -." else b"?" for byte in range(256)
+)
+_TOO_MANY_DIGITS = b"0" * 25
 _NOT_TEXT = re.compile(rb"[^ -~]")
 
 _Shape = int | tuple[bytes, ...]
@@ -60,21 +63,22 @@ class TextDecoder:
             self._unfinished, self._is_cut = b"", True
 
     def _read_all_at_once(self, lines: list[bytes]) -> list[Block]:
-        """The usual case at a quarter of the cost; nothing if any line needs a closer look."""
-        if len(lines) < _FEWEST_BULK_LINES or not isinstance(self._trusted, int):
+        """The usual case, cheaply; nothing if any line needs a closer look."""
+        n_channels = self._trusted
+        if not isinstance(n_channels, int) or self._held or self._n_lost:
             return []
-        text = b"".join(lines)
-        is_plain = not text.translate(None, b" 0123456789+-.e") and not text.isspace()
-        if self._held or self._n_lost or not is_plain or len(text) > _MAX_LINE_BYTES:
+        if {line.count(b" ") for line in lines} != {n_channels - 1}:
+            return []
+        text = b" ".join([*lines, b"0"])  # an older numpy stops at a bad field, and so misses this
+        kinds = text.translate(_BYTE_KINDS)
+        if b"?" in kinds or _TOO_MANY_DIGITS in kinds:
             return []
         try:
-            samples = np.loadtxt(lines, comments=None, ndmin=2)
-        except ValueError:
+            values = np.fromstring(text, sep=" ")
+        except (ValueError, DeprecationWarning):
             return []
-        is_in_range = np.abs(samples).max() < _LARGEST_VALUE / MAX_CHANNELS
-        return (
-            [Block(samples)] if is_in_range and samples.shape == (len(lines), self._trusted) else []
-        )
+        is_whole = len(values) == len(lines) * n_channels + 1
+        return [Block(values[:-1].reshape(-1, n_channels))] if is_whole else []
 
     def _read_one_by_one(self, lines: list[bytes]) -> list[Block]:
         blocks: list[Block] = []

@@ -35,7 +35,7 @@ def rows_of(data):
     ],
 )
 def test_the_ways_in_which_sketches_print(line):
-    assert rows_of(line * 6) in ([[1, -2.5]] * 5, [[1, -2.5]] * 6)
+    assert rows_of(line * 6) == [[1, -2.5]] * 5
 
 
 def test_the_first_line_may_be_cut_and_is_dropped():
@@ -61,11 +61,19 @@ def test_messages_and_damaged_lines_among_samples_are_dropped():
     assert rows_of(data) == [[n, n] for n in (1, 2, 3, 4, 6, 9)]
 
 
+@pytest.mark.parametrize(
+    "line", [b"1-2,", b"1,2.3.4", b"1,2-", b"-,1", b".,1", b"1,--2", b",", b"1,"]
+)
+def test_a_line_that_only_looks_like_numbers_is_dropped(line):
+    rows, _ = decode(TEXT, [b"\n" + b"7,8\n" * 3, line + b"\n", b"7,8\n" + line + b"\n"])
+    assert rows == [[7, 8]] * 4
+
+
 def test_a_digit_within_noise_is_no_sample():
     assert rows_of(b"\n1\n2\n3\n\xfe\x01\n7\n\xff\n4\n5\n6\n") == [[n] for n in range(1, 7)]
 
 
-@pytest.mark.parametrize("word", [b"nan", b"inf", b"-inf", b"ovf", b"1e39", b"1e999"])
+@pytest.mark.parametrize("word", [b"nan", b"inf", b"-inf", b"ovf", b"1e39", b"1e999", b"9" * 40])
 def test_a_frame_that_is_no_number_is_lost(word):
     rows, counters = decode(TEXT, [b"\n1,1\n2,2\n3,3\n", b"4,4\n5,%s\n6,6\n7,7\n" % word])
     assert rows == [[1, 1], [2, 2], [3, 3], [4, 4], None, [6, 6], [7, 7]]
@@ -94,9 +102,7 @@ def test_values_come_back_exactly(values, cuts):
     assert decode(TEXT, cut(data, cuts))[0] == samples.tolist()
 
 
-ODD_LINES = st.sampled_from(
-    [b"5", b"1,2,3", b"nan,1", b"a:1,b:2", b" ", b"1e,2", b"-,.", b"1e40,1"]
-)
+ODD_LINES = st.sampled_from([b"5", b"1,2,3", b"nan,1", b"a:1,b:2", b" ", b"1e,2", b"1e40,1"])
 
 
 @given(st.lists(st.one_of(st.just(b"1,2\r\n3,4\n5,6\n7,8"), ODD_LINES, st.binary())), CUTS)
