@@ -77,7 +77,9 @@ def _reply(link: socket.socket, answer: Answer) -> None:
         content = reader.read(LARGEST_MODEL_BYTES + 1)
         try:
             if len(content) > LARGEST_MODEL_BYTES:
-                raise ModelError(f"it is over {LARGEST_MODEL_BYTES // 10**6} MB, unlike any model")
+                raise ModelError(
+                    f"it is over {LARGEST_MODEL_BYTES // 10**6} MB. Start the daemon with --model"
+                )
             reply = answer(request, content)
         except (ModelError, UsageError) as error:
             reply = Reply(error=str(error))

@@ -18,8 +18,9 @@ def explain_rate(rates_hz: tuple[float, ...], expected_hz: float, has_model: boo
     """Words to follow the device's name."""
     wish = "the model expects" if has_model else "its rate is given as"
     return (
-        f"sends {round_rate(median(rates_hz)):g} Hz, but {wish} {expected_hz:g} Hz. Pace the sketch "
-        "by a timer and check the baud rate, or give the true rate with --rate and calibrate again"
+        f"sends {round_rate(median(rates_hz)):g} Hz, but {wish} {expected_hz:g} Hz. "
+        "Pace the sketch by a timer and check the baud rate, or give the true rate with --rate "
+        "and calibrate again"
     )
 
 

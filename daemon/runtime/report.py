@@ -89,16 +89,21 @@ class Reporter:
         if signal is None or signal.rate_hz is None or engine.history.newest(1) is None:
             self._judged_s = -math.inf
             return ()
-        if self._now() - self._judged_s > _QUALITY_AGE_S:
+        if self._now() - self._judged_s > _QUALITY_AGE_S or len(self._quality) != signal.n_channels:
             kind = recognizer.model.frontend.kind if recognizer else None
             window_s = _RAW_WINDOW_S if kind == "raw" else LONGEST_STILL_S
             samples = engine.history.newest(math.ceil(window_s * signal.rate_hz))
             assert samples is not None
             self._quality = check_channels(samples, signal.rate_hz, kind, signal.limits)
             self._judged_s = self._now()
-        # The recognizer notices a dead channel sooner.
-        dead = recognizer.dead_channels if recognizer else ()
-        return tuple(
-            "flat" if number in dead and verdict != "rail" else verdict
-            for number, verdict in enumerate(self._quality, 1)
-        )
+        if recognizer is None:
+            return self._quality
+        quality = list(self._quality)
+        # The recognizer notices a flat channel sooner, and has learned which may rest still.
+        for number in recognizer.model.frontend.channels:
+            verdict = quality[number - 1]
+            if number in recognizer.dead_channels and verdict != "rail":
+                quality[number - 1] = "flat"
+            elif number not in recognizer.dead_channels and verdict == "flat":
+                quality[number - 1] = "good"
+        return tuple(quality)

@@ -22,8 +22,8 @@ def command(
 ) -> None:
     """Print the events of a running daemon, until Ctrl-C.
 
-    It begins with the present state, waits for a daemon that is not there yet, and follows one
-    that restarts. Times are LSL time, in seconds.
+    It begins with the present state, waits for a daemon that is not there
+    yet, and follows one that restarts. Times are LSL time, in seconds.
     """
     from emgd.daemon.client import Client
 

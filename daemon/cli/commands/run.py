@@ -52,8 +52,9 @@ def command(
 ) -> None:
     """Run the daemon: read a device, and publish its signal and gestures on LSL.
 
-    It waits for a device that is absent, and reconnects by itself. With no model it publishes
-    the signal alone. Flags override the configuration file. SIGHUP reloads the model.
+    It waits for a device that is absent, and reconnects by itself. With no
+    model it publishes the signal alone. Flags override the configuration
+    file. SIGHUP reloads the model.
 
     Example: emgd run --device text --port /dev/ttyACM0 --model me.emgd
     """
