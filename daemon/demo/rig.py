@@ -23,7 +23,7 @@ from emgd.models.training import train
 
 DemoDevice = Literal["text", "envelope", "sleeve"]
 
-N_TRAINING_REPETITIONS = 6
+N_TRAINING_REPETITIONS = 4
 _START_WAIT_S = 60.0
 
 

@@ -14,6 +14,7 @@ from rich.table import Table
 from emgd.daemon.demo.rig import N_TRAINING_REPETITIONS, Rig
 from emgd.daemon.demo.trials import Examiner, Outage, Trial
 
+_FEWEST_CUES = 3
 _LAST_CUE_S = 20.0
 """No cue begins later than this after the program did, so that a slow machine ends in time too."""
 _ROUTES = {
@@ -25,7 +26,7 @@ _COLOURS = {"right": "green", "wrong": "red", "missed": "yellow"}
 
 
 def show_demo(rig: Rig, began_s: float) -> None:
-    """Cue each gesture twice, pull the plug, and sum up. ``began_s`` is on ``time.monotonic``."""
+    """Cue rounds of the gestures, pull the plug, and sum up. ``began_s`` is on ``time.monotonic``."""
     console, examiner = Console(highlight=False), Examiner(rig)
     _introduce(console, rig)
     shuffler, n_gestures = random.Random(0), len(rig.gestures)
@@ -42,7 +43,7 @@ def show_demo(rig: Rig, began_s: float) -> None:
         console.print(f"[bold]{_row('cue', 'event', 'delay', 'result')}")
         examiner.rest()
         for cue in cues:
-            if len(trials) < n_gestures or time.monotonic() < began_s + _LAST_CUE_S:
+            if len(trials) < _FEWEST_CUES or time.monotonic() < began_s + _LAST_CUE_S:
                 trials.append(examiner.try_gesture(cue))
                 console.print(_trial_row(trials[-1]))
         console.print(f"\nNow the device is unplugged in the middle of a {rig.gestures[0]}.")

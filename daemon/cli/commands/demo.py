@@ -33,8 +33,8 @@ def command(
 ) -> None:
     """See the whole job with no hardware, in under 30 seconds.
 
-    Trains on a simulated wearer, plays new repetitions into the real daemon, and shows each cue
-    beside the event that came over LSL.
+    Trains on a simulated wearer, plays new repetitions into the real daemon,
+    and shows each cue beside the event that came over LSL.
     """
     began_s = time.monotonic()
     if http_port is not None and not monitor:

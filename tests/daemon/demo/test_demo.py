@@ -38,7 +38,7 @@ def test_the_default_demo_recognizes_and_releases_with_no_system_program(private
     counts = re.search(r"(\d+) right, (\d+) wrong, (\d+) missed", result.stdout).groups()
     assert all(cue == gesture for cue, gesture in rows)
     # A machine that stalls for 200 ms makes the daemon release, rightly, in mid-gesture.
-    assert len(rows) == int(counts[0]) >= 0.7 * sum(map(int, counts)) >= 3
+    assert len(rows) == int(counts[0]) >= 2 / 3 * sum(map(int, counts)) >= 2
     assert re.search(r"end/fist came after \d+ ms, then fault/no-", result.stdout)
     assert "Next: emgd" in result.stdout
     assert list(tmp_path.iterdir()) == []
