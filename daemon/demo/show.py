@@ -26,7 +26,7 @@ _COLOURS = {"right": "green", "wrong": "red", "missed": "yellow"}
 
 
 def show_demo(rig: Rig, began_s: float) -> None:
-    """Cue rounds of the gestures, pull the plug, and sum up. ``began_s`` is on ``time.monotonic``."""
+    """Cue the gestures, pull the plug, and sum up. ``began_s`` is on ``time.monotonic``."""
     console, examiner = Console(highlight=False), Examiner(rig)
     _introduce(console, rig)
     shuffler, n_gestures = random.Random(0), len(rig.gestures)
