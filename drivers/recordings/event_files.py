@@ -1,6 +1,7 @@
 """Labels in a file beside the recording: BIDS' events, or those of Backyard Brains."""
 
 import math
+import re
 from pathlib import Path
 
 from emgd.drivers.errors import DriverError
@@ -10,9 +11,10 @@ from emgd.drivers.recordings.formats.table.cells import number
 from emgd.drivers.recordings.formats.table.dialects import Delimited
 from emgd.drivers.recordings.limits import MAX_EVENT_FILE_BYTES, check_label_count
 from emgd.drivers.recordings.recording import OWN_PREFIX, Annotation
-from emgd.drivers.text.decoding import open_text, reading
+from emgd.drivers.text.decoding import doubt_about_encoding, open_text, reading
 
 _NAME_COLUMNS = ("trial_type", "gesture", "label", "value", "event_type")
+_MARKER = re.compile(r'"?([^,;\t"]+)[,;\t"][,;\t" ]*(\d+[.,]?\d*)')
 
 
 def add_event_file(contents: Contents, path: Path) -> None:
@@ -32,6 +34,7 @@ def add_event_file(contents: Contents, path: Path) -> None:
     )
     if n_skipped:
         contents.warnings.append(f"rows of {beside.name} with no time were left out: {n_skipped:,}")
+    contents.warnings += doubt_about_encoding(file, (mark.name for mark in marks))
     if marks:
         zero_s = 0.0 if contents.stamps_s is None else float(contents.stamps_s[0])
         contents.marks = [mark for mark in contents.marks if mark.name.startswith(OWN_PREFIX)]
@@ -47,8 +50,9 @@ def _is_file(path: Path) -> bool:
 
 
 def _seconds(cell: str) -> float:
+    signs = re.findall("[.,]", cell)
     try:
-        return number(cell)
+        return number(cell, signs[0] if len(signs) > 1 else "")
     except ValueError:
         return math.nan
 
@@ -56,7 +60,7 @@ def _seconds(cell: str) -> float:
 def _read_bids(lines: list[str], path: Path) -> tuple[list[Annotation], int]:
     for first, line in enumerate(lines[:100], 1):  # noqa: B007
         dialect = Delimited(max("\t;,", key=line.count))
-        header = [cell.strip().casefold() for cell in dialect.split(line)]
+        header = [cell.strip().casefold().replace(" ", "_") for cell in dialect.split(line)]
         if "onset" in header:
             break
     else:
@@ -78,10 +82,10 @@ def _read_bids(lines: list[str], path: Path) -> tuple[list[Annotation], int]:
 
 def _read_markers(lines: list[str]) -> tuple[list[Annotation], int]:
     """Each line is a name, a comma and a tab, and seconds."""
-    rows = [line.strip() for line in lines if not line.lstrip().startswith("#")]
+    rows = [line.strip() for line in lines if not line.lstrip(' "').startswith("#")]
     marks = []
     for row in rows:
-        name, _, time = row.rpartition(next((sign for sign in "\t;" if sign in row), ","))
-        if math.isfinite(onset_s := _seconds(time)):
-            marks.append(Annotation(name.strip(', \t"'), onset_s, 0.0))
+        found = _MARKER.match(row)
+        if found and math.isfinite(onset_s := _seconds(found[2])):
+            marks.append(Annotation(found[1].strip(), onset_s, 0.0))
     return marks, len(rows) - len(marks)

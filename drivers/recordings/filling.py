@@ -3,7 +3,7 @@
 import numpy as np
 
 from emgd.drivers.recordings.contents import BLOCK_VALUES, Flags, Floats, Indices
-from emgd.drivers.recordings.limits import check_size
+from emgd.drivers.recordings.limits import check_filler, check_size
 
 _LARGEST_VALUE = 1e15  # beyond any converter; the squares of damaged floats would overflow
 _LONGEST_BRIDGE_S = 0.05
@@ -31,6 +31,7 @@ def spread(samples: Floats, is_missing: Flags, places: Indices) -> tuple[Floats,
     if n_samples == len(samples) and not drops_rows:
         return samples, is_missing
     check_size(n_samples, n_channels)
+    check_filler(n_samples - len(samples), n_channels)
     is_filler = np.ones(n_samples, bool)
     is_filler[places] = is_missing
     rows = np.searchsorted(places, np.arange(n_samples), "right") - 1

@@ -5,6 +5,8 @@ from emgd.drivers.errors import DriverError
 MAX_FILE_BYTES = 4_000_000_000
 MAX_VALUES = 500_000_000
 """Samples times channels: 4 GB in memory, or more than 8 hours of 16 channels at 1 kHz."""
+MAX_FILLER_VALUES = 100_000_000
+"""For pauses, which cost memory but take no room in the file."""
 MAX_CHANNELS = 1024
 MAX_EVENT_FILE_BYTES = 100_000_000
 MAX_LINE_CHARACTERS = 200_000
@@ -23,6 +25,15 @@ def check_size(n_samples: int, n_channels: int) -> None:
         raise DriverError(
             f"{n_samples:,} samples of {n_channels} channels are past the limit of "
             f"{MAX_VALUES:,} values. Split the recording"
+        )
+
+
+def check_filler(n_samples: int, n_channels: int) -> None:
+    # Placing a sample takes as much memory as two more channels do.
+    if n_samples * (n_channels + 2) > MAX_FILLER_VALUES:
+        raise DriverError(
+            f"its pauses add up to {n_samples:,} samples, more than can be filled. "
+            "Split the recording at its pauses"
         )
 
 

@@ -3,7 +3,7 @@
 import codecs
 import errno
 import stat
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
@@ -45,6 +45,16 @@ def reading(path: Path, max_bytes: int) -> Iterator[None]:
 def open_text(path: Path) -> TextIO:
     """Open for reading, with any byte-order mark dropped and every line ending in ``\\n``."""
     return path.open(encoding=_encoding(path), errors="replace")
+
+
+def doubt_about_encoding(file: TextIO, labels: Iterable[str]) -> list[str]:
+    """A warning, if another code page would spell the labels of ``file`` differently."""
+    if file.encoding != LEGACY_ENCODING or "".join(labels).isascii():
+        return []
+    return [
+        f"{Path(file.name).name} is not Unicode, so its labels were read as Windows-1252. "
+        "If they look wrong, save it as UTF-8"
+    ]
 
 
 def _encoding(path: Path) -> str:

@@ -47,11 +47,12 @@ def test_a_marker_column_holds_instants(inspect):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1252"])
 def test_bids_events_replace_the_annotations(inspect, tmp_path, encoding):
-    events = "Onset\tDuration\tTrial_Type\n1,5\t2\töffnen\n\n5\tn/a\tfist\n7\t1\tn/a\nn/a\t1\tx\n"
+    events = "Onset\tDuration\tTrial Type\n1,5\t2\töffnen\n\n5\tn/a\tfist\n7\t1\tn/a\nn/a\t1\tx\n"
     (tmp_path / "sub-01_task-a_events.tsv").write_text(events, encoding)
     recording = inspect(edf_bytes(SIGNALS, [("old", 0, 1)]), "sub-01_task-a_emg.edf").recording
     assert recording.labels == (("öffnen", 1.5, 2), ("fist", 5, 2))
     assert "with no time were left out: 1" in recording.warnings[0]
+    assert ("Windows-1252" in recording.warnings[-1]) == (encoding == "cp1252")
 
 
 def test_bids_events_without_names_are_refused(inspect, tmp_path):
@@ -60,9 +61,10 @@ def test_bids_events_without_names_are_refused(inspect, tmp_path):
         inspect(edf_bytes(SIGNALS), "a.edf")
 
 
-def test_backyard_brains_events_without_those_of_spike_sorting(inspect, tmp_path):
+@pytest.mark.parametrize("between", [",\t", ";", "\t", ","])
+def test_backyard_brains_events_without_those_of_spike_sorting(inspect, tmp_path, between):
     events = "# Marker ID,\tTime (in s)\n2,\t3.0\n_neuron0,\t2.0\n1,\t1.0\n"
-    (tmp_path / "byb-events.txt").write_text(events)
+    (tmp_path / "byb-events.txt").write_text(events.replace(",\t", between))
     found = inspect(wav_bytes(np.int16(noise()), 100), "byb.wav")
     assert found.recording.labels == (("1", 1, 2), ("2", 3, 1))
     assert found.label_names == ("1", "2", "_neuron0")

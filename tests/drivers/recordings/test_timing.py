@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+from emgd.drivers.errors import DriverError
 from tests.support.recording_files import noise
 
 N = np.arange(4000)
@@ -89,6 +90,11 @@ def test_a_clock_that_jumps_gives_a_short_gap(inspect, jump_s):
     assert recording.gaps[0].onset_s == pytest.approx(10)
     assert len(recording.samples) < 4100
     assert "the clock jumps" in recording.warnings[0]
+
+
+def test_a_small_file_cannot_fill_the_memory_with_pauses(inspect):
+    with pytest.raises(DriverError, match="its pauses add up"):
+        inspect(log(N / 10_000 + N // 400 * 590))
 
 
 def test_a_rate_that_wanders_is_resampled(inspect):

@@ -23,7 +23,7 @@ from emgd.drivers.recordings.formats.table.layout import Layout, find_layout
 from emgd.drivers.recordings.formats.table.rows import Lines, RowReader
 from emgd.drivers.recordings.limits import check_size
 from emgd.drivers.recordings.options import ReadOptions
-from emgd.drivers.text.decoding import LEGACY_ENCODING, open_text
+from emgd.drivers.text.decoding import doubt_about_encoding, open_text
 
 _HEAD_LINES = 2000
 _HEAD_CHARACTERS = 2_000_000
@@ -49,7 +49,6 @@ def read(path: Path, options: ReadOptions) -> Contents:
         reader = RowReader(layout, wanted, [at for at in texts if at not in channels])
         frames = layout.dialect.frames(chain(head, rest))
         table = reader.read(islice(frames, layout.n_preamble, None))
-        is_legacy = file.encoding == LEGACY_ENCODING
 
     n_rows, warnings = _intact_rows(table, len(channels), reader, layout, lines.is_last_unfinished)
     aside = {at: table[:n_rows, wanted.index(at)].copy() for at in others}
@@ -70,11 +69,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
         words = tuple(reader.words.get(label, ()))
         if _set_classes(contents, aside[label], words, header, label, label in channels):
             kept = [at for at in channels if at != label]
-        if is_legacy and not "".join(words).isascii():
-            warnings.append(
-                "it is not Unicode, so its labels were read as Windows-1252. If they look wrong, "
-                "save it as UTF-8"
-            )
+        warnings += doubt_about_encoding(file, words)
     keep_columns(table, n_rows, [wanted.index(at) for at in kept])
     contents.channel_names = tuple(header.names[at] for at in kept)
     contents.unit = columns.shared_unit([header.units[at] for at in kept])

@@ -86,6 +86,9 @@ class RowReader:
         try:
             return self._read_clean(lines)
         except ValueError:
+            if (n_part := len(lines) // 16) > 50:  # so that one odd line slows only its neighbours
+                parts = [lines[at : at + n_part] for at in range(0, len(lines), n_part)]
+                return np.concatenate([self._read_block(part) for part in parts])
             rows = [row for line in lines if (row := self._read_line(line)) is not None]
             return np.reshape(rows, (-1, len(self._columns)))
 

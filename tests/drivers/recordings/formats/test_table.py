@@ -142,10 +142,15 @@ def test_a_spoilt_first_row_and_a_total_are_reported(inspect):
     assert "left out: 2" in recording.warnings[0]
 
 
-def test_blocks_join_up(inspect, monkeypatch):
-    monkeypatch.setattr(rows, "BLOCK_VALUES", 200)
+@pytest.mark.parametrize("block_values", [200, 50_000])
+def test_blocks_join_up(inspect, monkeypatch, block_values):
+    monkeypatch.setattr(rows, "BLOCK_VALUES", block_values)
     samples = noise(3000)
-    found = inspect(table("n,time,a,b,label", "{n},{t},{a},{b},{name}", samples))
+    found = inspect(
+        table("n,time,a,b,label", "{n},{t},{a},{b},{name}", samples).replace(
+            "\n777,", "\nhello\n777,"
+        )
+    )
     assert_array_equal(found.recording.samples, samples)
     assert len(found.recording.labels) == 10
 
