@@ -12,7 +12,7 @@ from emgd.drivers.simulation.encoder import PacketEncoder, TextEncoder
 from emgd.drivers.source import LinkCounters
 from emgd.drivers.transports.receiver import make_decoder
 
-TARGET = 200
+_TARGET = 200
 _N_RUNS = 5
 _GATHERED = {"npg-lite": (10, "a notification"), "spikershield": (32, "a 64-byte USB packet")}
 """Where a profile's packet is a lone frame: how many the device delivers at once, and in what."""
@@ -63,7 +63,7 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=20.0, help="of signal for each decoder")
     print("| Profile | Signal | One call | Times real time |\n|---|---|---|---|")
     for name, signal, what, speed in measure(parser.parse_args().seconds):
-        note = f" (under {TARGET})" if speed < TARGET and name != "text" else ""
+        note = f" (under {_TARGET})" if speed < _TARGET and name != "text" else ""
         print(f"| `{name}` | {signal} | {what} | {speed:.0f}{note} |")
 
 

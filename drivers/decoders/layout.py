@@ -12,7 +12,7 @@ from emgd.drivers.decoders.checksums import CHECKSUMS, ChecksumName
 from emgd.drivers.decoders.decoder import Floats
 from emgd.drivers.decoders.encodings import Encoding, EncodingName
 
-MAX_PACKET_BYTES = 8192
+_MAX_PACKET_BYTES = 8192
 _COUNTER_CODES = {"u8": "B", "u16le": "<H", "u16be": ">H", "u32le": "<I", "u32be": ">I"}
 _BYTE = re.compile(r"([0-9a-f?]{2})(?:\*(\d{1,4}))?")
 
@@ -97,8 +97,8 @@ class PacketLayout:
                 f"packet.encoding {form.encoding} packs values in pairs, so channels × "
                 f"packet.frames must be even, not {self.n_channels} × {form.frames}"
             )
-        if self._n_groups * self.encoding.group_bytes > MAX_PACKET_BYTES:
-            raise ValueError(f"packet.frames makes a packet of over {MAX_PACKET_BYTES} bytes")
+        if self._n_groups * self.encoding.group_bytes > _MAX_PACKET_BYTES:
+            raise ValueError(f"packet.frames makes a packet of over {_MAX_PACKET_BYTES} bytes")
         if self.counter and 4 * form.counter_step > 256**self.counter.size:
             raise ValueError(f"packet.counter_step is too large for a {form.counter} counter")
 
@@ -120,8 +120,8 @@ class PacketLayout:
                 raise ValueError(f"packet.layout has a {word}, so packet.{word} must give its kind")
             mask, value = fields.get(word) or _fixed_bytes(word)
             masks, values = masks + mask, values + value
-            if len(masks) > MAX_PACKET_BYTES:
-                raise ValueError(f"packet.layout makes a packet of over {MAX_PACKET_BYTES} bytes")
+            if len(masks) > _MAX_PACKET_BYTES:
+                raise ValueError(f"packet.layout makes a packet of over {_MAX_PACKET_BYTES} bytes")
         if missing := fields.keys() - starts.keys():
             raise ValueError(
                 f"packet.layout lacks the word {min(missing)}: put it where it is sent"

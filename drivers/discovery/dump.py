@@ -46,7 +46,7 @@ def describe_bytes(data: bytes) -> Iterator[str]:
     if not (packets := _find_packets(data)):
         for at in range(0, min(len(data), _SHOWN_ROWS * _ROW_BYTES), _ROW_BYTES):
             row = data[at : at + _ROW_BYTES]
-            yield f"{as_hex(row):{3 * _ROW_BYTES}} {as_text(row)}"
+            yield f"{as_hex(row):{3 * _ROW_BYTES}} {_as_text(row)}"
         return
     first, layout = packets
     yield f"# They repeat every {len(layout)} bytes. Those that never change:"
@@ -60,7 +60,7 @@ def as_hex(data: bytes) -> str:
     return data.hex(" ").upper()
 
 
-def as_text(data: bytes) -> str:
+def _as_text(data: bytes) -> str:
     """With a dot for each byte that is not printable."""
     return "".join(chr(byte) if 32 <= byte < 127 else "." for byte in data)
 

@@ -13,7 +13,7 @@ from emgd.drivers.transports.receiver import make_decoder
 from emgd.drivers.transports.serial_port import SerialPort
 from emgd.drivers.transports.serial_source import BOOT_S
 
-COMMON_BAUDS = (
+_COMMON_BAUDS = (
     115200, 230400, 9600, 57600, 500000, 1000000, 250000, 460800, 921600, 2000000, 38400, 19200,
 )  # fmt: skip
 _BANNER_S = 0.3
@@ -31,7 +31,7 @@ def identify(
     """
     links = [(profile, profile.serial) for profile in profiles if profile.serial]
     own_bauds = links[0][1].bauds if len(links) == 1 else ()
-    bauds = (baud,) if baud else tuple(dict.fromkeys(own_bauds + COMMON_BAUDS))
+    bauds = (baud,) if baud else tuple(dict.fromkeys(own_bauds + _COMMON_BAUDS))
     with SerialPort(path, bauds[0]) as port:
         must_ask = len(links) == 1 and bool(links[0][1].start)
         is_talking = not must_ask and _keeps_talking(port)

@@ -119,6 +119,7 @@ def _choose_variant(profile: Profile, n_channels: int | None) -> Profile:
         if n_channels is None or candidate.channels in (None, n_channels):
             return candidate
     counts = " or ".join(map(str, sorted({one.channels or 0 for one in candidates})))
+    noun = "channel" if counts == "1" else "channels"
     raise DriverError(
-        f"{profile.name} sends {counts} channels, not {n_channels}. --device text takes any number"
+        f"{profile.name} sends {counts} {noun}, not {n_channels}. --device text takes any number"
     )

@@ -23,7 +23,7 @@ _MAX_CHUNK = 1024
 _LARGEST_VALUE = float(np.finfo(np.float32).max)
 
 
-def is_own(stream: Any) -> bool:
+def _is_own(stream: Any) -> bool:
     """Whether an emgd publishes this stream."""
     return bool(stream.source_id().startswith("emgd-"))
 
@@ -72,7 +72,7 @@ class LslSource:
     def _is_wanted(self, stream: Any) -> bool:
         if self._name:
             return bool(stream.name() == self._name)
-        return stream.type().lower() == self._type.lower() and not is_own(stream)
+        return stream.type().lower() == self._type.lower() and not _is_own(stream)
 
     def _explain(self, streams: list[Any]) -> str:
         if streams:

@@ -12,7 +12,7 @@ from emgd.daemon.errors import UsageError
 def command(
     target: Annotated[
         str | None,
-        Argument(metavar="[PORT|ADDRESS]", help="Look closely at this one device."),
+        Argument(metavar="PORT|ADDRESS", help="Look closely at this one device."),
     ] = None,
     device: Annotated[
         str | None, Option("--device", metavar="PROFILE", help="Try this profile alone.")
@@ -32,8 +32,9 @@ def command(
 ) -> None:
     """List ports, BLE devices, LSL streams and profiles, or find out how to read one device.
 
-    Given a port, it finds the baud rate and the profile, measures the rate, and prints the
-    `emgd run` line. A port that sends nothing known is sent the built-in start commands.
+    Given a port, it finds baud rate and profile, and prints the `emgd run` line.
+
+    A port that sends nothing known is sent the built-in start commands.
 
     Example: emgd devices /dev/ttyACM0
     """
@@ -45,6 +46,8 @@ def command(
         raise UsageError(f"{target} already names the device. Leave out --port and --address")
     if target and ("/" in target or os.path.lexists(target)):
         port = target
+    elif target and target.startswith(("tty", "rfcomm")):
+        port = f"/dev/{target}"
     elif target:
         address = target
     if show:

@@ -25,7 +25,7 @@ _LINGER_S = 1.0  # closing a port discards what its reader has yet to read
 def command(
     file: Annotated[
         Path | None,
-        Argument(metavar="[FILE]", help="A recording. Default: the simulated wearer."),
+        Argument(metavar="FILE", help="A recording. Default: the simulated wearer."),
     ] = None,
     device: Annotated[
         str, Option("--device", metavar="PROFILE", help="A built-in profile or a TOML file.")
