@@ -72,6 +72,8 @@ def _find_packets(data: bytes) -> tuple[int, list[str]] | None:
         return None
     best_score, found = 0.0, None
     for size in range(2, min(_LONGEST_PACKET_BYTES, len(values) // _FEWEST_PACKETS) + 1):
+        if found and size % len(found[1]) == 0:
+            continue  # fewer and longer rows always look more alike
         # The last packets, since a banner may come first.
         n_bytes = size * min(len(values) // size * 3 // 4, _MOST_PACKETS)
         rows = values[-n_bytes:].reshape(-1, size)

@@ -95,6 +95,12 @@ def test_a_dump_finds_the_packets(name, size, start):
     assert all(bytes.fromhex(line) in packets for line in lines[2:])
 
 
+def test_a_dump_does_not_take_several_packets_for_one():
+    cyton = variant("cyton")
+    packets = PacketEncoder(cyton.layout).encode(random_samples(cyton, 4)[[0, 1, 2, 3] * 40])
+    assert "every 33 bytes" in next(describe_bytes(b"".join(packets)))
+
+
 def test_a_dump_of_text_shows_it():
     assert next(describe_bytes(b"512\r\n" * 100)).endswith(" 512..512..512..5")
 
