@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 _CONNECT_TIMEOUT_S = 10
 
-Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help="Labelled recordings.")]
+Files = Annotated[list[Path], typer.Argument(metavar="FILE", help="Labelled recordings.")]
 Split = Annotated[
     str | None,
     typer.Option("--split", metavar="KIND", help="What to hold out: repetition, session, subject."),
@@ -123,11 +123,11 @@ def _dask_client(address: str) -> Iterator[None]:
         client = Client(address, timeout=_CONNECT_TIMEOUT_S)
     except (OSError, ValueError) as error:
         raise UsageError(
-            f"--dask {address}: no scheduler answers ({error}). Start one with: dask scheduler"
+            f"--dask {address}: no scheduler answers ({error}). Check the address and its port"
         ) from error
     with client:
         if not client.nthreads():
-            raise UsageError(f"--dask {address} has no worker. Start one: dask worker {address}")
+            raise UsageError(f"--dask {address} has no worker. Start one with dask worker")
         yield
 
 

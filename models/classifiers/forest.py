@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from emgd.models.labelled import Floats
 
+_LEAF = np.finfo(float).max  # a threshold that no input is above
+
 
 class Forest(msgspec.Struct, frozen=True, eq=False):
     """The nodes of all trees in one row. A node's children lie side by side; a leaf is its own."""
@@ -23,13 +25,23 @@ class Forest(msgspec.Struct, frozen=True, eq=False):
     votes: NDArray[np.float16]
     """(n_nodes, n_classes) the share of each class in a leaf."""
 
+    def __post_init__(self) -> None:
+        shape = self.votes.shape[:-1]
+        if not self.tested.shape == self.thresholds.shape == self.low_child.shape == shape:
+            raise ValueError("its trees' arrays differ in length")
+        high_child = self.low_child + (self.thresholds < _LEAF)
+        if min(self.tested.min(), self.low_child.min()) < 0 or high_child.max() >= shape[0]:
+            raise ValueError("its trees lead to nodes that do not exist")
+        if self.votes.min() < 0:
+            raise ValueError("its trees hold negative votes")
+
     @classmethod
     def of(cls, fitted: Any, n_classes: int) -> "Forest":
         """From a forest of scikit-learn's, whose classes are among 0 to ``n_classes - 1``."""
         trees = [estimator.tree_ for estimator in fitted.estimators_]
         n_nodes = sum(tree.node_count for tree in trees)
         tested, low_child = np.zeros(n_nodes, np.int64), np.arange(n_nodes, dtype=np.int64)
-        thresholds = np.full(n_nodes, np.finfo(float).max)
+        thresholds = np.full(n_nodes, _LEAF)
         votes = np.zeros((n_nodes, n_classes), np.float16)
         n_placed = len(trees)
         for root, tree in enumerate(trees):

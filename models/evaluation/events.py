@@ -1,5 +1,6 @@
 """Scores events against labels: F1, delay, stray starts and the share of a hold that is held."""
 
+import itertools
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
@@ -71,11 +72,16 @@ def event_figures(wearers: Sequence[EventTally]) -> EventFigures:
 def first_answers(
     signal: LabelledSignal, events: Iterable[Event], span_s: tuple[float, float] = (0, math.inf)
 ) -> list[Answer]:
-    """For each repetition in ``span_s``, the first gesture that started in it."""
-    labels = gesture_labels(signal)
+    """For each repetition in ``span_s``, the first gesture that started in it.
+
+    A gesture that is recognized in hindsight, with its end at once, counts at its middle.
+    """
+    events, labels = list(events), gesture_labels(signal)
     recognized: dict[int, str] = {}
-    for event in events:
+    for event, following in itertools.zip_longest(events, events[1:]):
         time_s = event.sample / signal.rate_hz
+        if following is not None and following.sample == event.sample:
+            time_s = (event.onset_sample / signal.rate_hz + time_s) / 2
         if event.kind == "start" and (near := _near(labels, time_s)):
             # Where labels touch, a start belongs to the one of its name, or else to the nearest.
             ranks = [

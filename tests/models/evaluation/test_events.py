@@ -45,8 +45,14 @@ def test_a_hit_may_be_half_a_second_early_or_late(time_s, f1):
 
 def test_a_start_between_touching_labels_goes_to_the_one_of_its_name():
     signal = envelope(("a", 2, 3), ("b", 5, 3), ("b", 8, 3))
-    events = held(("a", 5.2, 5.2), ("b", 8.2, 8.2), ("b", 8.4, 8.4))
+    events = held(("a", 5.2, 6), ("b", 8.2, 8.3), ("b", 8.4, 9))
     assert first_answers(signal, events) == [("a", "a"), ("b", "b"), ("b", "b")]
+
+
+def test_a_gesture_recognized_in_hindsight_answers_its_repetition_but_may_be_too_late_for_a_hit():
+    events = [Event(kind, "a", 580, 220, 1.0) for kind in ("start", "end")]
+    tally = score_events(envelope(("a", 2, 3), ("b", 6, 3)), events, "envelope")
+    assert (tally.answers, tally.f1) == ((("a", "a"), ("b", None)), 0)
 
 
 def test_the_tallies_of_two_spans_add_up_to_the_whole():
