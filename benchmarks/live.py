@@ -1,5 +1,6 @@
 """Plays a signal as text into a real daemon, with all three streams subscribed, and measures."""
 
+import gc
 import os
 import re
 import tempfile
@@ -77,6 +78,7 @@ def run_live(model: Model, samples: Floats, home: Path) -> LiveRun:
         received_s: list[float] = []
         stack.enter_context(_timing_samples(f"{daemon.name}-signal", received_s))
         device.wait_for_reader()
+        gc.freeze()  # a collection here would stall both the device and the subscribers
 
         pid = daemon.process.pid
         cpu_before_s = _cpu_s(pid)

@@ -4,6 +4,7 @@ Only the device and the clock are simulated. The device's rate is 0.1% off and w
 come in late bursts, some are lost, and it drops out for five seconds every ten minutes.
 """
 
+import logging
 import math
 import os
 import random
@@ -74,6 +75,7 @@ def main() -> None:
         "--record", type=Path, help="also record, at 115 MB an hour, in this folder"
     )
     options = parser.parse_args()
+    logging.disable(logging.WARNING)  # the faults are meant
     with private_home(), ExitStack() as stack:
         model, samples = simulated_session(60)
         device = Device(samples)

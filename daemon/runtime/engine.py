@@ -85,7 +85,8 @@ class Engine:
         self.history = History(_ANY_RATE_HZ)
         self._device, self._info, self._outputs, self._now = device, expected, outputs, now
         self._is_model_optional = self._has_connected = self._is_flowing = False
-        self._is_new_link = self._is_rate_wrong = False
+        self._is_rate_wrong = False
+        self._is_new_link = True  # and so holds no backlog
         self._misfit: str | None = None
         self._arrival_s = self._resume_s = -math.inf
 
@@ -112,6 +113,7 @@ class Engine:
                 raise UsageError(item.detail)
             self._lose_signal()
             self.recognition.fault(item.reason, item.detail, self._now())
+            self._is_new_link, self._resume_s = True, -math.inf
         else:
             self._connect(item)
 
@@ -149,7 +151,6 @@ class Engine:
 
     def _connect(self, info: SignalInfo) -> None:
         self._lose_signal()
-        self._is_new_link, self._resume_s = True, -math.inf
         if info == self._info and self._has_connected:
             return
         self._info, self._misfit = info, None

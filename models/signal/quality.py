@@ -44,7 +44,7 @@ def check_channels(
     """
     duration_s = len(samples) / rate_hz
     if duration_s < _SHORTEST_S:
-        return ("good",) * int(samples.shape[1])
+        return tuple("good" for _ in samples.T)
     must_move = kind == "raw" or is_effort or duration_s >= LONGEST_STILL_S
     verdicts: list[Quality] = []
     for channel, hum_share in zip(samples.T, _hum_shares(samples, rate_hz), strict=True):

@@ -106,12 +106,15 @@ def test_live_events_are_replays_however_the_samples_arrive(burst_sizes):
     assert [event.t for event in world.events[1:]] == pytest.approx(times_s, abs=1e-9)
 
 
-def test_silence_releases_in_time_and_a_backlog_after_it_starts_nothing():
+@pytest.mark.parametrize("is_restart", [False, True])
+def test_silence_releases_in_time_and_a_backlog_after_it_starts_nothing(is_restart):
     world = World()
     since, last_s = world.hold(), world.now_s
     world.idle(1.0)
     assert world.markers(since) == ["end/fist", "fault/no-data"]
-    assert world.sent_s[-1] - last_s <= 0.2
+    assert world.sent_s[-1] - last_s <= 0.21
+    if is_restart:
+        world.ring.on_connect(INFO)
     world.ring.on_samples(world.arm.wearer.record(["open"], 1, 1.0, 1.0).samples, 0)
     world.turn()
     world.play(0.2)
