@@ -126,6 +126,21 @@ def test_a_second_daemon_is_refused_the_name_and_the_port(worn):
     assert json.loads(result.stdout)["pid"] == worn.daemon.process.pid
 
 
+def test_another_arm_runs_beside_it_from_a_file_that_sighup_reads_again(worn, model_path):
+    settings = model_path.with_name("other.toml")
+    settings.write_text(f'model = "{model_path.name}"\ncaution = 0.25\n')
+    with wear(None, "--config", settings) as other:
+        assert other.daemon.status().model.caution == 0.25
+        settings.write_text(f'model = "{model_path.name}"\ncaution = 0.5\nrecord = "here"\n')
+        other.daemon.process.send_signal(signal.SIGHUP)
+        wait_until(lambda: "a change of record needs a restart" in other.daemon.log())
+        assert other.daemon.status().model.caution == 0.5
+        since = worn.hold("fist")
+        other.hold("open")
+        assert "start/fist" not in other.events.markers()
+    assert not {"start/open", "fault/stopped"} & set(worn.events.markers(since))
+
+
 def test_a_bug_releases_logs_and_exits_with_an_error(model_path, tmp_path):
     program = (sys.executable, ailing_emgd.__file__)
     with wear(model_path, program=program, env={"AILMENTS": str(tmp_path)}) as worn:

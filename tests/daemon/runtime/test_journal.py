@@ -1,4 +1,7 @@
 import logging
+import os
+import subprocess
+import sys
 
 from emgd.daemon.runtime.journal import StateLog
 
@@ -27,3 +30,15 @@ def test_a_state_that_flaps_is_thinned_out_and_its_last_word_is_true(caplog):
     assert len(logged) < 40
     assert "changes not logged" in logged[-2]
     assert logged[-1].startswith("ready")
+
+
+def test_the_journal_gets_a_priority_on_each_line_and_no_time(tmp_path):
+    code = (
+        "from emgd.daemon.runtime.journal import log, log_to_stderr; log_to_stderr();"
+        "log.info('ready'); log.error('one\\ntwo')"
+    )
+    with (tmp_path / "journal").open("w") as journal:
+        stream = os.fstat(journal.fileno())
+        environment = os.environ | {"JOURNAL_STREAM": f"{stream.st_dev}:{stream.st_ino}"}
+        subprocess.run([sys.executable, "-c", code], stderr=journal, env=environment, check=True)
+    assert (tmp_path / "journal").read_text() == "<6>ready\n<3>one\n<3>two\n"
