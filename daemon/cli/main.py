@@ -1,5 +1,6 @@
 """The ``emgd`` program: finds the command, and turns bad input into one message."""
 
+import io
 import os
 import sys
 from importlib import import_module
@@ -48,6 +49,8 @@ def main() -> None:
     # The matrices are small: more BLAS threads only spin. This must precede importing numpy.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a gesture's name may not fit the terminal
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         build_app(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="emgd")
     except (DriverError, ModelError, UsageError) as error:

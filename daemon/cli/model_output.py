@@ -36,10 +36,14 @@ def describe(model: "Model", output: Path) -> str:
     frontend = model.frontend
     unused = [str(c) for c in range(1, frontend.n_channels + 1) if c not in frontend.channels]
     without = f" (not using {', '.join(unused)})" if unused else ""
-    plural = "s" if frontend.n_channels > 1 else ""
     hum = f"{frontend.mains_hz:g} Hz hum" if frontend.mains_hz else "no hum"
+    gestures = _counted(len(model.gestures), "gesture")
+    channels = _counted(frontend.n_channels, f"{frontend.kind} channel")
     return (
-        f"Wrote {output}: recipe {model.recipe}, {len(model.gestures)} gesture{'s' * (len(model.gestures) > 1)}, "
-        f"{frontend.n_channels} {frontend.kind} channel{plural}{without} at {frontend.rate_hz:g} Hz, "
-        f"{hum}"
+        f"Wrote {output}: recipe {model.recipe}, {gestures}, {channels}{without} at "
+        f"{frontend.rate_hz:g} Hz, {hum}"
     )
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"

@@ -5,6 +5,7 @@ its first ``n_level_rows`` rows, and a turn of a ring of electrodes rolls its co
 """
 
 import functools
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -57,7 +58,7 @@ class RawPattern(msgspec.Struct, frozen=True, eq=False, tag="raw"):
         return np.asarray(np.log((padded[:-2] + padded[1:-1] + padded[2:]) / 3 + self.floor))
 
     @staticmethod
-    def inputs(patterns: Floats) -> Floats:
+    def inputs(patterns: NDArray[Any]) -> NDArray[Any]:
         """Flatten to (..., n_inputs), with effort set apart from the shape of each level row."""
         levels, others = patterns[..., :4, :], patterns[..., 4:, :]
         effort = levels.sum(axis=-1, keepdims=True) / levels.shape[-1]
@@ -94,7 +95,7 @@ class EnvelopePattern(msgspec.Struct, frozen=True, eq=False, tag="envelope"):
         return np.asarray(2 * np.log(np.maximum(above, 0) + self.floor))
 
     @staticmethod
-    def inputs(patterns: Floats) -> Floats:
+    def inputs(patterns: NDArray[Any]) -> NDArray[Any]:
         """Flatten to (..., n_inputs)."""
         return patterns.reshape(*patterns.shape[:-2], -1)
 

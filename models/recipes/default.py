@@ -14,7 +14,7 @@ class DefaultRecipe(
     """Follows each gesture from its onset to its release."""
 
     turn: Annotated[float, msgspec.Meta(ge=0, le=2)] = 0.8
-    """How far a ring of electrodes may sit turned another day, in electrodes; 0 if it is no ring."""
+    """How far a ring may sit turned another day, in electrodes; 0 if they form no ring."""
 
     def fit(self, training: TrainingSet) -> Model:
         from emgd.models.recipes.tracking.training import fit_model  # scikit-learn loads slowly

@@ -7,12 +7,19 @@ import numpy as np
 from emgd.models.labelled import Floats
 from emgd.models.rules.states import REST_STATE, count_states, membership, transitions
 
-_TEMPERING = 0.5  # successive windows overlap, so each counts for only part of an observation
+# What caution sets, from quickest to most careful.
+_CAUTIONS = (0.0, 0.25, 0.5, 0.75, 1.0)
+_DOUBT = (0.7, 1.4, 2.2, 2.8, 3.2)  # a belief over 1 - exp(-doubt) adds evidence; less removes it
+_START_EVIDENCE = (0.0, 0.3, 1.0, 8.0, 25.0)
+_STRANGEST = (4.0, 2.6, 2.0, 1.75, 1.5)
+
+_TEMPERING = 0.6  # successive windows overlap, so each counts for only part of an observation
+_RARITY = 0.35  # how far a state is forgiven for having had few examples
 _LEAST_PROBABILITY = 1e-3  # no single step may rule a state out
 _SUREST = 0.999
-_DOUBT = 2.0  # a step adds evidence once the belief passes 1 - exp(-2), and takes it away below
-_CHANGE_EVIDENCE = 17.0  # on top of that for a start, to replace a gesture that is held
-_LET_GO_BELIEF = 0.85
+_ONE_CHANNEL_EVIDENCE = 14.0  # its gestures differ in level, which shows only as it levels out
+_CHANGE_EVIDENCE = 14.0  # on top of that for a start, to replace a gesture that is held
+_LET_GO_BELIEF = 0.95
 _LET_GO_STEPS = 3
 _STRANGENESS_MEMORY = 0.8
 
@@ -20,19 +27,18 @@ _STRANGENESS_MEMORY = 0.8
 class Commitment:
     """A forward filter over the states, and the evidence that each gesture has gathered from it."""
 
-    def __init__(self, state_shares: Floats, caution: float) -> None:
+    def __init__(self, state_shares: Floats, caution: float, n_channels: int) -> None:
         """``state_shares`` (n_states,) are those of the classifier's training examples."""
         n_gestures = len(state_shares) // 2 - 1
         self._transitions = transitions(n_gestures)
         self._membership = membership(n_gestures)
-        self._rarity = state_shares ** (-0.5 * _TEMPERING)
-        self._start_evidence = float(
-            np.interp(caution, [0, 0.5, 1], [0.0, 3.0, 40.0])
-            if caution < 0.5
-            else 3.0 * (40 / 3) ** (2 * caution - 1)
+        self._rarity = state_shares ** (-_RARITY * _TEMPERING)
+        self._doubt, self._start_evidence, self._strangest = (
+            float(np.interp(caution, _CAUTIONS, values))
+            for values in (_DOUBT, _START_EVIDENCE, np.log(_STRANGEST))
         )
-        self._doubt = float(np.interp(caution, [0, 0.5], [0.8, _DOUBT]))
-        self._strangest = math.log(np.interp(caution, [0, 0.5, 1], [3.0, 2.0, 1.5]))
+        if n_channels == 1:
+            self._start_evidence += _ONE_CHANNEL_EVIDENCE * min(2 * caution, 1)
         self._at_rest = np.eye(count_states(n_gestures))[REST_STATE]
         self.reset()
 

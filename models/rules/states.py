@@ -35,15 +35,15 @@ def transitions(n_gestures: int) -> Floats:
     onsets, holds = slice(1, n_gestures + 1), slice(n_gestures + 1, other)
     chance = np.zeros((other + 1, other + 1))
     for source, to_onset, to_hold in (
-        (REST_STATE, 2e-3, 3e-6),
-        (onsets, 3e-4, 3e-6),
-        (holds, 3e-4, 3e-6),
+        (REST_STATE, 1e-3, 3e-6),
+        (onsets, 1e-4, 3e-6),
+        (holds, 1e-3, 3e-6),
         (other, 2e-3, 2e-5),
     ):
         chance[source, onsets], chance[source, holds] = to_onset / n_gestures, to_hold / n_gestures
     np.fill_diagonal(chance[onsets, holds], 0.06)
-    chance[1:other, other], chance[1:other, REST_STATE] = 2e-2, 2e-3
-    chance[REST_STATE, other], chance[other, REST_STATE] = 1e-3, 0.06
+    chance[1:other, other], chance[1:other, REST_STATE] = 5e-2, 5e-3
+    chance[REST_STATE, other], chance[other, REST_STATE] = 1e-3, 0.03
     np.fill_diagonal(chance, 0)
     np.fill_diagonal(chance, 1 - chance.sum(axis=1))
     return chance

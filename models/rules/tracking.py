@@ -6,11 +6,11 @@ from numpy.typing import NDArray
 
 from emgd.models.classifiers.familiarity import Familiarity
 from emgd.models.classifiers.forest import Forest
-from emgd.models.classifiers.network import Network
 from emgd.models.features.patterns import Pattern, amplitude
 from emgd.models.labelled import Floats
 from emgd.models.rules.commitment import Commitment
 from emgd.models.rules.decision import REST, Decision
+from emgd.models.rules.states import count_states
 from emgd.models.signal.segmenter import Flags
 
 _SETTLING_STEPS = 8  # after a start or a gap, while the filters settle and the window fills
@@ -29,17 +29,32 @@ class Examples(msgspec.Struct, frozen=True, eq=False):
 
 class TrackingRule(msgspec.Struct, frozen=True, eq=False, tag="tracking"):
     pattern: Pattern
-    network: Network
     forest: Forest
     familiarity: Familiarity
     state_shares: Floats
-    """(n_states,) of the examples that the classifiers saw."""
+    """(n_states,) of the examples that the forest saw."""
     amplitudes: Floats
     """(1 + n_gestures,) at rest, which is strength 0, and each gesture's at strength 1."""
     memory: Examples
     """A part of the training examples, to adapt from."""
     turn: float
     """The recipe's setting, to adapt with."""
+
+    def __post_init__(self) -> None:
+        """A file may hold anything, and a trial run visits only a few nodes and gestures."""
+        n_states = count_states(len(self.amplitudes) - 1)
+        memory = self.memory
+        n_inputs = self.pattern.inputs(memory.patterns[:1]).size
+        if self.forest.votes.shape[1] != n_states or self.forest.tested.max() >= n_inputs:
+            raise ValueError("its trees do not fit its features and gestures")
+        if not (self.amplitudes[1:] > self.amplitudes[0]).all():
+            raise ValueError("a gesture is no stronger than rest")
+        if not (
+            memory.states.shape == memory.weights.shape == memory.patterns.shape[:1]
+            and np.isin(memory.states, range(n_states)).all()
+            and memory.weights.min() > 0
+        ):
+            raise ValueError("its stored examples do not fit its gestures")
 
     def start(self, caution: float) -> "Tracker":
         return Tracker(self, caution)
@@ -48,7 +63,7 @@ class TrackingRule(msgspec.Struct, frozen=True, eq=False, tag="tracking"):
 class Tracker:
     def __init__(self, rule: TrackingRule, caution: float) -> None:
         self._rule = rule
-        self._commitment = Commitment(rule.state_shares, caution)
+        self._commitment = Commitment(rule.state_shares, caution, rule.memory.patterns.shape[2])
         self._amplitudes: list[float] = rule.amplitudes.tolist()
         self._window = np.empty(0)
         self._n_steps = 0
@@ -66,8 +81,7 @@ class Tracker:
             return REST
 
         pattern = rule.pattern.of(self._window)
-        inputs = rule.pattern.inputs(pattern)
-        probabilities = (rule.network.probabilities(inputs) + rule.forest.probabilities(inputs)) / 2
+        probabilities = rule.forest.probabilities(rule.pattern.inputs(pattern))
         commitment.step(probabilities, rule.familiarity.strangeness(pattern.ravel()))
         self._amplitude += _STRENGTH_SMOOTHING * (float(amplitude(pattern)) - self._amplitude)
         if not commitment.gesture:

@@ -15,17 +15,18 @@ _HIGHEST_EDGE = 0.45  # of the rate: an edge nearer to the Nyquist frequency rin
 _BLOCK_SAMPLES = 64
 
 
-def band_pass(rate_hz: float, low_hz: float, high_hz: float, order: int = 2) -> Floats:
-    """Butterworth sections (n_sections, 6), with the upper edge kept below Nyquist."""
+def band_pass(rate_hz: float, low_hz: float, high_hz: float | None, order: int = 2) -> Floats:
+    """Butterworth sections (n_sections, 6), with the upper edge, if any, kept below Nyquist."""
     from scipy import signal
 
-    high_hz = min(high_hz, _HIGHEST_EDGE * rate_hz)
-    if not 0 < low_hz < high_hz:
+    top_hz = min(high_hz or rate_hz, _HIGHEST_EDGE * rate_hz)
+    if not 0 < low_hz < top_hz:
         raise ModelError(
-            f"a band from {low_hz:g} to {high_hz:g} Hz cannot be filtered at {rate_hz:g} Hz. "
+            f"a band from {low_hz:g} to {top_hz:g} Hz cannot be filtered at {rate_hz:g} Hz. "
             "Record faster, or pass --signal envelope if the sensor already rectifies"
         )
-    return np.asarray(signal.butter(order, [low_hz, high_hz], "band", fs=rate_hz, output="sos"))
+    edges_hz, shape = ([low_hz, top_hz], "band") if high_hz else (low_hz, "high")
+    return np.asarray(signal.butter(order, edges_hz, shape, fs=rate_hz, output="sos"))
 
 
 def comb(rate_hz: float, mains_hz: float, n_harmonics: int, width_hz: float = 2.0) -> Floats:

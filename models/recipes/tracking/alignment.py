@@ -22,8 +22,8 @@ DOUBTFUL = -1
 _EARLY_STEPS, _LATE_STEPS = 20, 40  # how far the muscles may lead a cue, and outlast it
 _REACTION_STEPS = 12
 _ONSET_STEPS = 12
-_LETTING_GO_STEPS = 24
-_BEFORE_ONSET_STEPS, _BEFORE_OFFSET_STEPS, _AFTER_OFFSET_STEPS = 3, 6, 2  # the doubtful edges
+_LETTING_GO_STEPS = 32
+_BEFORE_ONSET_STEPS, _BEFORE_OFFSET_STEPS, _AFTER_OFFSET_STEPS = 3, 4, 2  # the doubtful edges
 _ACTIVE_SHARE = 0.15  # of the way from rest to a repetition's peak
 
 
@@ -89,7 +89,7 @@ def _plain_steps(line: Timeline, activity: Floats, quiet: float) -> tuple[States
 def _discriminant(
     levels: Floats, gestures: States, n_gestures: int, quiet: float
 ) -> tuple[Floats, Floats]:
-    """Shrinkage LDA: weights (n_channels, 1 + n_gestures) and means (1 + n_gestures, n_channels)."""
+    """Shrinkage LDA: weights (n_channels, n_classes) and means (n_classes, n_channels)."""
     means = np.full((1 + n_gestures, levels.shape[1]), quiet)
     covariance = np.zeros((levels.shape[1],) * 2)
     total = 0.0

@@ -9,16 +9,17 @@ from emgd.models.rules.tracking import Examples
 
 Patterns = NDArray[np.float32]
 
-_TURNED_SHARE = 0.3
+_TURNED_SHARE = 0.35
 _SLIGHT_TURN = 0.2  # the others are turned by this part of the full amount
 
 
 class Variation(NamedTuple):
-    """Standard deviations: of the log power of all channels, of each, and of a turn in electrodes."""
+    """Standard deviations of log power, for all channels and for each, and of a turn."""
 
     effort: float
     contact: float = 0.0
     turn: float = 0.0
+    """In electrodes."""
 
 
 def draw(
@@ -46,4 +47,4 @@ def turned(patterns: Patterns, electrodes: NDArray[np.float64]) -> Patterns:
     # Interpolation between neighbours, as one mixing matrix for each pattern.
     apart = (channels - electrodes[:, None] + n_channels / 2) % n_channels - n_channels / 2
     shares = np.maximum(1 - np.abs(apart), 0).astype(np.float32)
-    return patterns @ shares[:, (channels - channels[:, None]) % n_channels]
+    return np.asarray(patterns @ shares[:, (channels - channels[:, None]) % n_channels])

@@ -110,4 +110,4 @@ def remember(examples: Examples) -> Examples:
 
 
 def _spread(items: NDArray[np.intp], n_most: int) -> NDArray[np.intp]:
-    return items[np.linspace(0, len(items) - 1, min(len(items), n_most)).astype(int)]
+    return items.take(np.linspace(0, len(items) - 1, min(len(items), n_most)).astype(int))

@@ -2,11 +2,9 @@
 
 import numpy as np
 from sklearn.ensemble import ExtraTreesClassifier
-from sklearn.neural_network import MLPClassifier
 
 from emgd.models.classifiers.familiarity import Familiarity
 from emgd.models.classifiers.forest import Forest
-from emgd.models.classifiers.network import Network
 from emgd.models.features.patterns import Pattern, RawPattern, amplitude
 from emgd.models.labelled import Floats
 from emgd.models.recipes.tracking.augmentation import Variation, draw, turned
@@ -15,8 +13,7 @@ from emgd.models.rules.states import REST_STATE, count_states, membership, other
 from emgd.models.rules.tracking import Examples, TrackingRule
 
 _FEWEST_IN_A_RING = 6
-_NETWORK_ROUNDS, _NETWORK_DRAWS, _HIDDEN_UNITS, _LEARNING_RATE = 5, 16_000, 96, 3e-3
-_FOREST_DRAWS, _TREES, _TREE_DEPTH = 8000, 32, 14
+_FOREST_DRAWS, _TREES, _TREE_DEPTH = 12_000, 40, 18
 _FAMILIARITY_DRAWS = 6000
 
 
@@ -34,7 +31,6 @@ def fit_rule(
     shares = np.bincount(examples.states, examples.weights, n_states).clip(0.2 / n_states)
     return TrackingRule(
         pattern,
-        _fit_network(examples, pattern, variation, n_states, rng),
         _fit_forest(examples, pattern, variation, n_states, rng),
         _fit_familiarity(examples, pattern, variation, n_gestures, rng),
         shares,
@@ -42,34 +38,6 @@ def fit_rule(
         remember(examples),
         turn,
     )
-
-
-def _fit_network(
-    examples: Examples,
-    pattern: Pattern,
-    variation: Variation,
-    n_states: int,
-    rng: np.random.Generator,
-) -> Network:
-    """Each round sees newly varied examples, with noise added so that no one input is relied on."""
-    plain = pattern.inputs(examples.patterns)
-    mean, spread = plain.mean(axis=0), plain.std(axis=0)
-    scale = np.maximum(spread, max(0.1 * float(np.median(spread)), 1e-3))
-    noise = np.float32(12**0.5 * (0.7 if isinstance(pattern, RawPattern) else 0.05))
-    network = MLPClassifier(
-        (_HIDDEN_UNITS,),
-        alpha=1e-2,
-        batch_size=256,
-        learning_rate_init=_LEARNING_RATE,
-        shuffle=False,
-        random_state=0,
-    )
-    for _ in range(_NETWORK_ROUNDS):
-        patterns, states = draw(examples, pattern.n_level_rows, variation, _NETWORK_DRAWS, rng)
-        inputs = (pattern.inputs(patterns) - mean) / scale
-        inputs += (rng.random(inputs.shape, np.float32) - 0.5) * noise
-        network.partial_fit(inputs, states, classes=np.arange(n_states))
-    return Network.of(network, mean, scale)
 
 
 def _fit_forest(

@@ -18,7 +18,7 @@ _CLOSE_SHARE = 0.6
 def fit_gate(
     stretches: Sequence[Stretch], states: Sequence[States], pattern: Pattern, n_gestures: int
 ) -> Gate:
-    """Each channel counts by its rise over its own rest, so that a noisy one cannot hide the others.
+    """Each channel counts by its rise over its own rest, so a noisy one cannot hide the others.
 
     The gate errs on the side of opening: the classifier behind it knows rest too.
     """

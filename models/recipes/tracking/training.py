@@ -60,7 +60,9 @@ def fit_model(training: TrainingSet, turn: float, old: TrackingRule | None = Non
 
 def _filter_sections(rate_hz: float, mains_hz: float, is_raw: bool) -> Floats:
     notches = comb(rate_hz, mains_hz, n_harmonics=3)
-    return np.vstack([band_pass(rate_hz, 20, 450), notches]) if is_raw else notches
+    if not is_raw:
+        return notches
+    return np.vstack([band_pass(rate_hz, 20, 450 if rate_hz >= 1000 else None), notches])
 
 
 def _steps_of_each(gestures: Sequence[str], states: Sequence[States]) -> list[tuple[str, int]]:
@@ -75,8 +77,8 @@ def _check_enough(training: TrainingSet, n_steps: Sequence[tuple[str, int]]) -> 
     for gesture in training.gestures:
         if sum(count for name, count in n_steps if name == gesture) < _FEWEST_STEPS:
             raise ModelError(
-                f"{training.names}: there is almost no signal of {gesture!r}. Check that its labels "
-                "have a duration, lie within the recording and overlap no others, or record it again"
+                f"{training.names}: there is almost no signal of {gesture!r}. Check that its "
+                "labels have a duration, lie within the recording and overlap no others"
             )
 
 
