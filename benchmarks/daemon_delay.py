@@ -40,6 +40,8 @@ def main() -> None:
         f"Of {len(samples)} samples: {run.n_missing_samples} missing, {status.overrun_samples} "
         f"overrun, {status.skipped_samples} skipped; events as in replay: {run.has_replays_events}"
     )
+    print(f"Worst lag inside the daemon: {status.worst_lag_ms:.1f} ms")
+    print(f"Faults while playing: {', '.join(run.faults) or 'none'}")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """Plays a signal as text into a real daemon, with all three streams subscribed, and measures."""
 
 import gc
+import itertools
 import os
 import re
 import tempfile
@@ -40,9 +41,12 @@ class LiveRun:
     event_delays_s: Floats
     """From writing the deciding sample to the port until the subscriber has the event."""
     sample_delays_s: Floats
-    """Likewise for each sample of the signal stream; empty unless all arrived."""
+    """Likewise for each sample of the signal stream. Both are empty unless all arrived."""
     n_missing_samples: int
     has_replays_events: bool
+    """The same events on the same samples."""
+    faults: list[str]
+    """Those that came while the signal played."""
     status: Status
 
 
@@ -75,8 +79,8 @@ def run_live(model: Model, samples: Floats, home: Path) -> LiveRun:
         daemon = stack.enter_context(Daemon(*options))
         events = stack.enter_context(Subscriber(f"{daemon.name}-events"))
         stack.enter_context(Subscriber(f"{daemon.name}-state"))
-        received_s: list[float] = []
-        stack.enter_context(_timing_samples(f"{daemon.name}-signal", received_s))
+        arrivals: list[tuple[float, float]] = []
+        stack.enter_context(_timing_samples(f"{daemon.name}-signal", arrivals))
         device.wait_for_reader()
         gc.freeze()  # a collection here would stall both the device and the subscribers
 
@@ -84,22 +88,30 @@ def run_live(model: Model, samples: Floats, home: Path) -> LiveRun:
         cpu_before_s = _cpu_s(pid)
         sent_s = _play(device, lines)
         cpu_share = (_cpu_s(pid) - cpu_before_s) / (sent_s[-1] - sent_s[0])
-        time.sleep(0.5)
-        status, peak_memory_mb = daemon.status(), memory_mb(pid, "VmHWM")
+        time.sleep(1.0)
+        status, peak_mb = daemon.status(), memory_mb(pid, "VmHWM")
 
-    expected = list(replay(model, LabelledSignal(samples, model.rate_hz)))
-    live = [one for one in events.samples if one.values[0].startswith(("start/", "end/"))]
-    is_same = [one.values[0] for one in live] == [f"{e.kind}/{e.gesture}" for e in expected]
-    # A gesture still held at the end is released by the silence, not by a sample.
-    delays_s = [
-        got.received_s - sent_s[event.sample]
-        for got, event in zip(live, expected, strict=False)
-        if is_same and event.sample < len(samples) - 1
-    ]
-    n_missing = len(samples) - len(received_s)
-    sample_delays_s = np.empty(0) if n_missing else np.array(received_s) - sent_s
+    # The silence at the end releases as the end of a file does, but it is no decision.
+    notes = events.samples[events.markers().index("ready") + 1 :]
+    *faults, _ = (note.values[0] for note in notes if note.values[0].startswith("fault/"))
+    n_missing = len(samples) - len(arrivals)
+    if n_missing:
+        return LiveRun(
+            cpu_share, peak_mb, np.empty(0), np.empty(0), n_missing, False, faults, status
+        )
+
+    stamps_s, received_s = np.transpose(arrivals)
+    live, delays_s = [], []
+    for note, following in itertools.pairwise(notes):
+        if note.values[0].startswith(("start/", "end/")):
+            sample = int(np.abs(stamps_s - note.stamp_s).argmin())
+            live.append((note.values[0], sample))
+            if not following.values[0].startswith("fault/"):
+                delays_s.append(note.received_s - sent_s[sample])
+    replayed = replay(model, LabelledSignal(samples, model.rate_hz))
+    is_same = live == [(f"{event.kind}/{event.gesture}", event.sample) for event in replayed]
     return LiveRun(
-        cpu_share, peak_memory_mb, np.array(delays_s), sample_delays_s, n_missing, is_same, status
+        cpu_share, peak_mb, np.array(delays_s), received_s - sent_s, 0, is_same, faults, status
     )
 
 
@@ -128,14 +140,15 @@ def _play(device: SimulatedSerialDevice, lines: list[bytes]) -> Floats:
 
 
 @contextmanager
-def _timing_samples(stream: str, received_s: list[float]) -> Iterator[None]:
+def _timing_samples(stream: str, arrivals: list[tuple[float, float]]) -> Iterator[None]:
+    """Note each sample's stamp, and when it came."""
     lsl, stopping = load_lsl(), threading.Event()
     inlet = open_inlet(stream)
 
     def pull() -> None:
         while not stopping.is_set():
             _, stamps_s = inlet.pull_chunk(0.05, min_samples=1, as_numpy=True)
-            received_s.extend([lsl.local_clock()] * len(stamps_s))
+            arrivals.extend(zip(stamps_s.tolist(), itertools.repeat(lsl.local_clock())))
 
     thread = threading.Thread(target=pull)
     thread.start()

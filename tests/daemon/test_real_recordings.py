@@ -44,7 +44,7 @@ def test_live_equals_replay(data_folder, tmp_path, folder):
     replayed = ["{event}/{gesture}".format(**json.loads(line)) for line in printed]
     assert replayed
 
-    for _ in range(3):
+    for _ in range(4):
         live = play_live(short_path, n_samples, model_path, tmp_path / "port")
         if "ready" not in live:  # else this machine stalled, and the daemon rightly released
             break
