@@ -75,13 +75,10 @@ def judge(held_out: HeldOut) -> tuple[str, tuple[str, ...], bool]:
 
 def fit_apart(job: Job) -> Outcome:
     """``fit`` in a process of low priority, so that it holds up neither a page nor the daemon."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _step_back) as pool:
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(1, context, os.nice, (_NICENESS,)) as pool:
         try:
+            pool.submit(signal.signal, signal.SIGINT, signal.SIG_DFL)  # Ctrl-C, with no traceback
             return pool.submit(fit, job).result()
         except BrokenExecutor as error:
             raise ModelError("training was cut short, perhaps for want of memory") from error
-
-
-def _step_back() -> None:
-    os.nice(_NICENESS)
-    signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C ends it with no traceback

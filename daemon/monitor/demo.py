@@ -1,8 +1,10 @@
 """``emgd demo --monitor``: the page, on a simulated wearer who keeps going and follows cues."""
 
+import itertools
 import random
 import sys
 import threading
+from contextlib import suppress
 
 from emgd.daemon.calibration.cues import follow_cues
 from emgd.daemon.control import NoDaemonError, read_status
@@ -35,19 +37,13 @@ def serve_demo(rig: Rig, http_port: int | None) -> None:
 def _idle(rig: Rig, is_cued: threading.Event, is_over: threading.Event) -> None:
     """Between calibrations, go through the gestures of whichever model is in use."""
     whims = random.Random(0)
-    coming: list[str] = []
-    while not is_over.wait(_REST_S):
-        if is_cued.is_set():
-            coming = []
-            continue
-        if not coming:
-            try:
-                model = read_status(rig.name).model
-            except NoDaemonError:
-                continue
-            gestures = model.gestures if model else rig.gestures
-            coming = whims.sample(gestures, len(gestures))
-        if coming and not is_cued.is_set():
-            rig.wearer.perform(coming.pop(), whims.uniform(*_FORCE_RANGE))
-            is_cued.wait(whims.uniform(*_HOLD_RANGE_S))
-            rig.perform(None)
+    for turn in itertools.count():
+        if is_over.wait(_REST_S):
+            return
+        with suppress(NoDaemonError):
+            model = read_status(rig.name).model
+            if model and not is_cued.is_set():
+                gesture = model.gestures[turn % len(model.gestures)]
+                rig.wearer.perform(gesture, whims.uniform(*_FORCE_RANGE))
+                is_cued.wait(whims.uniform(*_HOLD_RANGE_S))
+                rig.perform(None)

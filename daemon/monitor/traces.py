@@ -29,6 +29,10 @@ class Columns(msgspec.Struct, frozen=True):
 class Traces:
     """The newest ``N_COLUMNS``, in a ring. Each reader keeps only the number of its next column."""
 
+    _open_samples: Floats
+    """Those of the newest column, which may yet get more."""
+    _open_stamps_s: Floats
+
     def __init__(self) -> None:
         self._stop = 0
         self._states: deque[tuple[float, float, int]] = deque(maxlen=_N_STATES)
@@ -67,8 +71,7 @@ class Traces:
         self._n_channels = n_channels
         self._first = self._stop = self._stop + 1  # the jump tells readers to start afresh
         self._ring = np.empty((N_COLUMNS, 2 * n_channels + 2), "<f4")
-        self._open_samples: Floats = np.empty((0, n_channels))
-        self._open_stamps_s: Floats = np.empty(0)
+        self._open_samples, self._open_stamps_s = np.empty((0, n_channels)), np.empty(0)
         self._kind: SignalKind = "raw"
         self._unjudged: list[Floats] = []
         self._unjudged_since_s = self._widest_spread = 0.0

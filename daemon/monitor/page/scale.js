@@ -31,7 +31,7 @@ export function measure({ low, high }, first, head, isEnvelope) {
       sum = 0;
     }
   }
-  return { floor, quietest, extent: isEnvelope ? 1.1 * (ceiling - floor) : 1.3 * loudest };
+  return { floor, quietest, extent: isEnvelope ? 1.1 * (ceiling - floor) : 1.6 * loudest };
 }
 
 // The height of a lane, in the signal's unit; 0 until there is something to go by.

@@ -103,9 +103,10 @@ def test_a_device_is_calibrated_through_a_bad_electrode_and_an_interruption(tmp_
         with Terminal(*way_on) as terminal:
             terminal.answer("Press Enter to start", "")
             terminal.expect("NOW:  ordinary movement")
-            assert terminal.finish() == 0, terminal.text[-2000:]
+            terminal.expect("repetitions recognized")
+            assert "Calibrated: 4 of 4" in terminal.text, terminal.text[-2000:]
+            assert terminal.finish() == 0
     assert "NOW:  fist" not in terminal.text
-    assert "Calibrated: 4 of 4 repetitions recognized" in terminal.text
     assert load_model(output).gestures == ("[red]open", "fist")
     previous = re.search(r"Previous model: (.*)", terminal.text)[1]
     assert Path(previous).read_bytes() == b"the model before"

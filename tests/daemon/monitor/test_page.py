@@ -44,7 +44,8 @@ def test_from_no_model_to_a_gesture_and_on_to_the_banner():
             page.get_by_label("Hold, seconds").fill("1")
             page.keyboard.press("Enter")
             expect(page.locator("#cue-name")).to_have_text(MARKUP)
-            expect(page.locator("#result-title")).to_contain_text("Calibrated: 4 of 4")
+            expect(page.locator("#result")).to_be_visible()
+        assert page.locator("#result-title").inner_text().startswith("Calibrated: 4 of 4")
         expect(page.locator("#matrix tbody th")).to_have_text([MARKUP, "fist"])
         expect(page.locator("#matrix td.right")).to_have_text(["2", "2"])
         assert len(read_recording(page.locator("#files dd").last.inner_text()).labels) == 5
