@@ -55,18 +55,20 @@ class StudyOptions(NamedTuple):
             yield Setup(options.channels, options.kind, options.mains_hz, _progress)
 
     def deliver(self, report: "Report") -> None:
-        """Print the results first, so that a full disk does not cost them."""
+        """Print and write the results. A full disk or a closed pipe costs only one of the two."""
         from emgd.daemon.reports.terminal import print_report
 
-        if self.as_json:
-            print(json.dumps(report.data))
-        else:
-            print_report(report)
-        if self.report_folder is not None:
-            from emgd.daemon.reports.page import write_page
+        try:
+            if self.as_json:
+                print(json.dumps(report.data))
+            else:
+                print_report(report)
+        finally:
+            if self.report_folder is not None:
+                from emgd.daemon.reports.page import write_page
 
-            with _writing_to(self.report_folder):
-                print(f"Wrote {write_page(report, self.report_folder)}", file=sys.stderr)
+                with _writing_to(self.report_folder):
+                    print(f"Wrote {write_page(report, self.report_folder)}", file=sys.stderr)
 
     def _check_report_folder(self) -> None:
         if self.report_folder is not None:

@@ -154,8 +154,9 @@ def _pictures(evaluation: Evaluation, fold: Fold, setup: Setup) -> Iterator[Pict
     yield Picture(
         "correlations",
         "Feature correlations",
-        "Pearson's r on the first fold's training side, averaged over channels: between the "
-        f"features, and its size against the gesture's number.{dropped}{whose}",
+        "Pearson's r on the first fold's training side: between the features, and its size "
+        "against the gesture's number. Several features are averaged over channels; a lone one is "
+        f"shown for each.{dropped}{whose}",
         figures.draw_correlations(view),
     )
     yield Picture(

@@ -55,7 +55,7 @@ class FeatureView(NamedTuple):
     with_gesture: dict[str, float]
     dropped: tuple[str, ...]
     between: Floats
-    """(n_features, n_features), averaged over channels."""
+    """(n_features, n_features), averaged over channels; of a lone feature, channel by channel."""
     gestures: tuple[str, ...]
     train: Examples
     test: Examples | None
@@ -85,6 +85,11 @@ def view_features(fold: Fold, recipe: Recipe, setup: Setup) -> FeatureView:
     gestures = fold_gestures(fold)
     train = describe(cutter.training_cuts, features, gestures).thinned(describer.max_examples)
     projection = fit_projection(train, describer.drop_features, n_components=2)
+
+    if len({column.value for column in train.columns}) == 1:
+        channels = training.frontend.channels
+        apart = [Column(f"{value} {channels[place]}", 0) for value, place in train.columns]
+        train = train._replace(columns=apart)
 
     def projected(examples: Examples) -> Examples:
         shown = examples.thinned(_MOST_POINTS)

@@ -86,7 +86,7 @@ def test_caution_reaches_the_recognizer(by_subject):
     assert json.loads(emgd(*words, "--jobs", 1, "--caution", 0))["delay_ms"] < usual["delay_ms"]
 
 
-@pytest.mark.parametrize("recipe", ["default", "envelope"])
+@pytest.mark.parametrize("recipe", ["default", "transient"])
 def test_the_report_is_one_page_that_keeps_names_as_text(tmp_path, recipe):
     gains = dict(zip(ODD_NAMES, [(20, 3), (3, 20)], strict=True))
     train, test = (
