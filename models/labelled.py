@@ -1,10 +1,13 @@
 """What training and evaluation take in."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
+
+from emgd.models.errors import ModelError
 
 Floats = NDArray[np.float64]
 
@@ -24,6 +27,17 @@ class Label(NamedTuple):
         return self.onset_s + self.duration_s
 
 
+class _Recording(Protocol):
+    @property
+    def samples(self) -> Floats: ...
+    @property
+    def rate_hz(self) -> float: ...
+    @property
+    def labels(self) -> Sequence[tuple[str, float, float]]: ...
+    @property
+    def gaps(self) -> Sequence[tuple[str, float, float]]: ...
+
+
 @dataclass(frozen=True, eq=False)
 class LabelledSignal:
     """Unfiltered samples with one label a repetition; time with no label is rest."""
@@ -36,6 +50,24 @@ class LabelledSignal:
     """What messages call it: the file's name, where there is a file."""
     gaps: tuple[tuple[float, float], ...] = ()
     """(onset_s, duration_s) of each stretch whose samples are only filler."""
+
+    def __post_init__(self) -> None:
+        # Converters give integers, whose squares would overflow.
+        samples = np.asarray(self.samples, dtype=np.float64)
+        if samples.ndim != 2 or not self.rate_hz > 0:
+            raise ModelError(
+                f"{self.name} has shape {samples.shape} and rate {self.rate_hz:g} Hz. Give samples "
+                "as (n_samples, n_channels), and a rate above 0"
+            )
+        object.__setattr__(self, "samples", samples)
+        object.__setattr__(self, "labels", tuple(Label(*label) for label in self.labels))
+
+    @classmethod
+    def of(cls, recording: _Recording, name: str = "the recording") -> "LabelledSignal":
+        """From a ``Recording`` of ``emgd.drivers``."""
+        labels = tuple(Label(*label) for label in recording.labels)
+        gaps = tuple((onset_s, duration_s) for _, onset_s, duration_s in recording.gaps)
+        return cls(recording.samples, recording.rate_hz, labels, name, gaps)
 
     @property
     def n_channels(self) -> int:

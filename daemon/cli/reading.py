@@ -90,21 +90,12 @@ def read_signals(
     paths: Iterable[Path], read_options: ReadOptions, *, needs_labels: bool = True
 ) -> list["LabelledSignal"]:
     """Read recordings for the models. Without ``needs_labels``, doubt about labels is no error."""
-    from emgd.models.labelled import Label, LabelledSignal
+    from emgd.models.labelled import LabelledSignal
 
-    signals = []
-    spellings: dict[str, str] = {}  # Fist in one file is fist in the next
-    for path in paths:
-        recording = read_file(path, read_options, needs_labels=needs_labels)
-        labels = tuple(
-            Label(spellings.setdefault(name.casefold(), name), onset_s, duration_s)
-            for name, onset_s, duration_s in recording.labels
-        )
-        gaps = tuple((gap.onset_s, gap.duration_s) for gap in recording.gaps)
-        signals.append(
-            LabelledSignal(recording.samples, recording.rate_hz, labels, str(path), gaps)
-        )
-    return signals
+    return [
+        LabelledSignal.of(read_file(path, read_options, needs_labels=needs_labels), str(path))
+        for path in paths
+    ]
 
 
 def print_warnings(path: Path, warnings: Iterable[str]) -> None:

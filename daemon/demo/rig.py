@@ -17,7 +17,7 @@ from emgd.drivers.profiles.load import load_profile
 from emgd.drivers.simulation.device import SimulatedDevice
 from emgd.drivers.simulation.simulate import simulate_device
 from emgd.drivers.simulation.wearer import GESTURES, ORDINARY_MOVEMENT, SimulatedWearer
-from emgd.models.labelled import Label, LabelledSignal
+from emgd.models.labelled import LabelledSignal
 from emgd.models.model_file import save_model
 from emgd.models.training import train
 
@@ -80,8 +80,7 @@ def running_rig(
 
 def _train(wearer: SimulatedWearer, gestures: Sequence[str], path: Path) -> None:
     lesson = wearer.record([*gestures, ORDINARY_MOVEMENT], N_TRAINING_REPETITIONS)
-    labels = tuple(Label(*label) for label in lesson.labels)
-    save_model(train([LabelledSignal(lesson.samples, lesson.rate_hz, labels)]), path)
+    save_model(train([LabelledSignal.of(lesson)]), path)
 
 
 @contextlib.contextmanager

@@ -83,8 +83,10 @@ def check_alike(signals: Sequence[LabelledSignal]) -> None:
         raise ModelError("there is no recording to learn from. Give at least one")
     first, cure = signals[0], "Use recordings from one device"
     for signal in signals:
-        if signal.samples.ndim != 2 or not np.isfinite(signal.samples).all():
-            raise ModelError(f"{signal.name}: give finite samples of shape (n_samples, n_channels)")
+        if not np.isfinite(signal.samples).all():
+            raise ModelError(
+                f"{signal.name}: it holds NaN or infinity. Fill those samples, and list them as gaps"
+            )
         if not any(signal.unbroken_spans()) or not signal.n_channels:
             raise ModelError(f"{signal.name} holds no samples. Leave it out")
         if signal.n_channels != first.n_channels:

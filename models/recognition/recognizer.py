@@ -95,7 +95,10 @@ class Recognizer:
             self.model.stand_ins.fill(filtered, dead)
         energy, is_open = self._segmenter.process(filtered)
         self.energy = float(energy[-1])
-        return self._decider.step(filtered, is_open)
+        decision = self._decider.step(filtered, is_open)
+        # A jump to the rail looks like a strong gesture until the channel is known to be dead.
+        is_new = decision.gesture != self.decision.gesture
+        return REST if is_new and self._watch.is_in_doubt else decision
 
     def _note_dead(self, dead: tuple[int, ...]) -> None:
         model = self.model

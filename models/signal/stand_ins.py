@@ -6,7 +6,7 @@ import numpy as np
 from emgd.models.labelled import Floats
 
 _CHANNELS_FOR_EACH_DEAD = 6
-_LEAST_EXPLAINED = 0.8  # of the variance of a channel's log power
+_LEAST_EXPLAINED = 0.5  # of the variance of a channel's log power
 _MOST_SHARE_OF_DEAD = 0.15  # of a stand-in's power, drawn from other dead channels
 _SMOOTHING_STEPS = 6
 

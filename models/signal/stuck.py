@@ -60,6 +60,8 @@ class StuckWatch:
         self._still_s = np.zeros(len(self._newest))
         self._dead_for_s = np.zeros(len(self._newest))
         self._all_moving = True
+        self.is_in_doubt = False
+        """A channel is stiller than it ever was in training, but not yet dead."""
 
     def step(self, block: Floats) -> tuple[int, ...]:
         """Take unfiltered (n_samples, n_channels), and return the dead columns."""
@@ -74,5 +76,7 @@ class StuckWatch:
             self._still_s >= limit_s, _RECOVERY_S, self._dead_for_s - block_s
         )
         dead = tuple(np.flatnonzero(self._dead_for_s > 0).tolist())
+        is_suspect = (_MARGIN * self._still_s >= limit_s) & (self._dead_for_s <= 0)
+        self.is_in_doubt = bool(is_suspect.any())
         self._all_moving = not dead and not is_still.any()
         return dead

@@ -11,7 +11,7 @@ from typing import Any
 from emgd.drivers.profiles.load import load_profile
 from emgd.drivers.simulation.simulate import simulate_device
 from emgd.drivers.simulation.wearer import SimulatedWearer
-from emgd.models.labelled import Floats, Label, LabelledSignal
+from emgd.models.labelled import Floats, LabelledSignal
 from emgd.models.model import Model
 from emgd.models.model_file import save_model
 from emgd.models.training import train
@@ -21,9 +21,7 @@ GESTURES = ("fist", "open", "pinch")
 
 
 def train_simulated(wearer: SimulatedWearer, gestures: Sequence[str] = GESTURES) -> Model:
-    recording = wearer.record(gestures, n_repetitions=4)
-    labels = tuple(Label(*label) for label in recording.labels)
-    return train([LabelledSignal(recording.samples, recording.rate_hz, labels)])
+    return train([LabelledSignal.of(wearer.record(gestures, n_repetitions=4))])
 
 
 @dataclass

@@ -1,0 +1,116 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from emgd.drivers import read_recording
+from emgd.models import Label, LabelledSignal, ModelError, adapt, replay, train
+from emgd.models.evaluation.events import score_events
+from tests.support.studies import CYCLE, performed
+
+
+def starts(model, signal):
+    return tuple(event.gesture for event in replay(model, signal) if event.kind == "start")
+
+
+def changed(signal, change):
+    return replace(signal, samples=change(signal.samples))
+
+
+@pytest.fixture(scope="module")
+def model():
+    return train([performed()])
+
+
+@pytest.mark.parametrize(
+    "change",
+    [lambda x: 1e-6 * x, lambda x: (100 * x).astype(np.int16), lambda x: x * [1, 1, 1, 0]],
+    ids=["volts", "integers", "flat channel"],
+)
+def test_neither_unit_nor_type_nor_a_flat_channel_matters(change):
+    model = train([changed(performed(), change)])
+    assert starts(model, changed(performed(CYCLE, seed=1), change)) == CYCLE
+
+
+@pytest.mark.parametrize(("rate_hz", "offset"), [(20, 0), (500, -300)])
+def test_an_envelope_may_be_slow_or_negative(rate_hz, offset):
+    def made(*names, seed):
+        signal = performed(*names, rate_hz=rate_hz, is_envelope=True, seed=seed)
+        return changed(signal, lambda x: x + offset)
+
+    assert starts(train([made(seed=0)]), made(CYCLE, seed=1)) == CYCLE
+
+
+def test_a_model_of_some_channels_takes_full_frames():
+    model = train([performed()], channels=[1, 2, 3])
+    assert starts(model, changed(performed(CYCLE, seed=1), lambda x: x * [1, 1, 1, 0])) == CYCLE
+
+
+def test_options_override_what_is_detected():
+    frontend = train([performed()], kind="envelope", mains_hz=60).frontend
+    assert (frontend.kind, frontend.mains_hz) == ("envelope", 60)
+
+
+def test_one_gesture_makes_a_switch_only_when_asked_for():
+    with pytest.raises(ModelError, match=r"only gesture is 'fist'.*--one-gesture"):
+        train([performed(["fist"] * 4)])
+    model = train([performed(["fist"] * 4)], one_gesture=True)
+    assert starts(model, performed(["fist"] * 2, seed=1)) == ("fist", "fist")
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda s: [], "no recording"),
+        (lambda s: [replace(s, labels=())], "no gesture is labelled"),
+        (lambda s: [s, replace(s, rate_hz=1000)], "1000 Hz.*200 Hz"),
+        (lambda s: [s, changed(s, lambda x: x[:, :2])], "2 channels.*has 4"),
+        (lambda s: [changed(s, lambda x: 0 * x)], "every channel is flat"),
+        (lambda s: [changed(s, lambda x: np.nan * x)], "NaN"),
+        (lambda s: [changed(s, lambda x: x[:0])], "no samples"),
+        (lambda s: [changed(s, lambda x: x[:3])], "almost no signal"),
+        (lambda s: [replace(s, labels=(*s.labels, Label("late", 999, 1)))], "signal of 'late'"),
+        (lambda s: [replace(s, labels=(*s.labels, Label("mark", 1, 0)))], "signal of 'mark'"),
+    ],
+)
+def test_bad_recordings_are_refused(spoil, message):
+    with pytest.raises(ModelError, match=message):
+        train(spoil(performed()))
+
+
+def test_one_repetition_restores_a_model_after_the_sensor_moved(model):
+    def moved(seed):
+        return changed(performed(CYCLE, seed=seed), lambda x: 0.5 * x[:, [3, 2, 0, 1]])
+
+    assert starts(model, moved(2)) != CYCLE
+    assert starts(adapt(model, [moved(1)]), moved(2)) == CYCLE
+
+
+@pytest.mark.parametrize(
+    ("signal", "message"),
+    [
+        (performed(CYCLE[:2]), "no repetition of pinch"),
+        (replace(performed(), labels=(Label("wave", 2, 1),)), "no gesture 'wave'"),
+        (performed(CYCLE, rate_hz=500), "500 Hz, but the model expects 200"),
+        (changed(performed(CYCLE), lambda x: x * [1, 0, 1, 1]), "channel 2 is flat"),
+    ],
+)
+def test_adapting_needs_the_models_signal_and_gestures(model, signal, message):
+    with pytest.raises(ModelError, match=message):
+        adapt(model, [signal])
+
+
+@pytest.mark.parametrize(
+    ("training", "test", "least_f1"),
+    [
+        ("taps/sub-01_ses-1_run-1", "taps/sub-01_ses-1_run-2", 90),
+        ("envelope/sub-01_ses-1_posture-1", "envelope/sub-01_ses-1_posture-2", 65),
+        ("shift/sub-02_before", "shift/sub-02_after-1", 80),
+    ],
+)
+def test_accuracy_on_real_recordings(data_folder, training, test, least_f1):
+    training, test = (
+        LabelledSignal.of(read_recording(data_folder / f"{name}.edf")) for name in (training, test)
+    )
+    model = train([training])
+    assert score_events(test, replay(model, test), model.frontend.kind).f1 >= least_f1
