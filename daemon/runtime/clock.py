@@ -11,6 +11,7 @@ _N_RECENT = 3
 _SETTLING_S = 2.0
 _STEEPEST_SLEW = 0.02
 _LARGEST_SLEWED_S = 0.05
+_LONGEST_TRANSIT_S = 0.1
 _RATE_CHANGE = 0.03
 _SLACK_S = 0.001
 _TIGHTEST_SPACING = 0.01
@@ -49,6 +50,10 @@ class SampleClock:
     def measured_rate_hz(self) -> float | None:
         """None for the first two seconds."""
         return 1 / self.period_s if self.recent_rates_hz else None
+
+    def explains(self, n_samples: int, arrival_s: float) -> bool:
+        """Whether so many samples, lost ones included, fill the time up to this arrival."""
+        return abs(self.newest_s + n_samples * self.period_s - arrival_s) < _LONGEST_TRANSIT_S
 
     def restart(self) -> None:
         """The next samples follow after an unknown time. What is known of the rate stays."""

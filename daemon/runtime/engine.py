@@ -151,6 +151,7 @@ class Engine:
 
     def _connect(self, info: SignalInfo) -> None:
         self._lose_signal()
+        self.clock.restart()
         if info == self._info and self._has_connected:
             return
         self._info, self._misfit = info, None
@@ -172,7 +173,6 @@ class Engine:
     def _lose_signal(self) -> None:
         if self._is_flowing:
             self._is_flowing = False
-            self.clock.restart()
             self.history.clear()
             detail = f"{self._device} has stopped sending. Check its cable or battery"
             self.recognition.fault("no-data", detail, self._now())
@@ -183,7 +183,9 @@ class Engine:
         was_flowing, self._is_flowing, self._arrival_s = self._is_flowing, True, arrival_s
         self.tally.samples += len(samples)
         before_s = self.clock.newest_s
-        self.clock.advance(len(samples) + (n_lost if was_flowing else 0), arrival_s)
+        if not was_flowing and not self.clock.explains(n_lost + len(samples), arrival_s):
+            self.clock.restart()
+        self.clock.advance(n_lost + len(samples), arrival_s)
         # With neither a model nor a word from the device, the rate is whatever is measured.
         is_rate_free = self.model is None and not (self._info and self._info.rate_hz)
         rate_hz = self._rate_hz

@@ -132,6 +132,16 @@ def test_a_short_gap_is_bridged_and_a_long_one_releases():
     assert world.engine.tally.bridged_samples == 50
 
 
+def test_stamps_stay_true_over_a_silence_that_a_counter_explains():
+    world = World()
+    world.play(1.0)
+    world.idle(0.36)
+    world.ring.on_samples(world.arm.read(20), n_lost=300)  # 40 ms late
+    world.turn()
+    assert world.markers() == ["ready", "fault/no-data"]
+    assert world.stamps_s[-1] == pytest.approx(101.32, abs=0.002)
+
+
 def test_gaps_that_are_short_but_many_release_too():
     world = World()
     since = world.hold()
