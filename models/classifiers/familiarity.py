@@ -1,4 +1,4 @@
-"""How unlike every trained gesture a pattern is."""
+"""How unlike a trained gesture a pattern is."""
 
 import msgspec
 import numpy as np
@@ -12,11 +12,11 @@ class Familiarity(msgspec.Struct, frozen=True, eq=False):
     whitening: Floats
     """(n_features, n_features)"""
     prototypes: Floats
-    """(n_prototypes, n_features), whitened."""
+    """(n_gestures, n_each, n_features), whitened."""
     usual: Floats
-    """(n_prototypes,)"""
+    """(n_gestures, n_each)"""
 
-    def strangeness(self, features: Floats) -> float:
-        """Of (n_features,): about 1 for a gesture as it was trained, and more for anything else."""
-        apart = self.prototypes - features @ self.whitening
-        return float((np.vecdot(apart, apart) / self.usual).min())
+    def strangeness(self, features: Floats, gesture: int) -> float:
+        """About 1 if (n_features,) is ``gesture``, counted from 1, as it was trained; else more."""
+        apart = self.prototypes[gesture - 1] - features @ self.whitening
+        return float((np.vecdot(apart, apart) / self.usual[gesture - 1]).min())

@@ -85,7 +85,7 @@ def check_alike(signals: Sequence[LabelledSignal]) -> None:
     for signal in signals:
         if not np.isfinite(signal.samples).all():
             raise ModelError(
-                f"{signal.name}: it holds NaN or infinity. Fill those samples, and list them as gaps"
+                f"{signal.name} holds NaN or infinity. Fill those samples and list them as gaps"
             )
         if not any(signal.unbroken_spans()) or not signal.n_channels:
             raise ModelError(f"{signal.name} holds no samples. Leave it out")

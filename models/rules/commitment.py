@@ -1,6 +1,7 @@
 """Turns a classifier's wavering answers into one start and one end for each gesture."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from emgd.models.rules.states import REST_STATE, count_states, membership, trans
 _CAUTIONS = (0.0, 0.25, 0.5, 0.75, 1.0)
 _DOUBT = (0.7, 1.4, 2.2, 2.8, 3.2)  # a belief over 1 - exp(-doubt) adds evidence; less removes it
 _START_EVIDENCE = (0.0, 0.3, 1.0, 8.0, 25.0)
-_STRANGEST = (4.0, 2.6, 2.0, 1.75, 1.5)
+_STRANGEST = (3.0, 2.0, 1.5, 1.3, 1.1)
 
 _TEMPERING = 0.6  # successive windows overlap, so each counts for only part of an observation
 _RARITY = 0.35  # how far a state is forgiven for having had few examples
@@ -55,8 +56,8 @@ class Commitment:
         self._n_letting_go = self._n_changing = 0
         self._strangeness_sum = self._strangeness_weight = 0.0
 
-    def step(self, probabilities: Floats, strangeness: float) -> None:
-        """Take the classifier's (n_states,), and how unlike any trained gesture the signal is."""
+    def step(self, probabilities: Floats, strangeness: Callable[[int], float]) -> None:
+        """Take the classifier's (n_states,), and a way to ask how unlike a gesture this is."""
         likelihood = (probabilities + _LEAST_PROBABILITY) ** _TEMPERING * self._rarity
         belief = (self._belief @ self._transitions) * likelihood
         self._belief = belief / belief.sum()
@@ -65,7 +66,11 @@ class Commitment:
 
         is_unchanged = shown[0] + (shown[self.gesture] if self.gesture else 0) > 0.5
         self._n_changing = 0 if is_unchanged and not self._evidence else self._n_changing + 1
-        self._gather_evidence(beliefs, self._is_familiar(strangeness))
+        likeliest = shown.index(max(shown[1:]), 1)
+        if self.gesture and likeliest == self.gesture == beliefs.index(max(beliefs)):
+            self._evidence = self._strangeness_sum = self._strangeness_weight = 0.0
+        else:
+            self._gather_evidence(beliefs, self._is_familiar(strangeness(likeliest)))
         self._n_letting_go = self._n_letting_go + 1 if beliefs[0] > _LET_GO_BELIEF else 0
         self.age_steps += 1
         if self._n_letting_go >= _LET_GO_STEPS:
@@ -86,7 +91,7 @@ class Commitment:
             self._evidence = max(self._evidence + surprise - self._doubt, 0.0)
 
     def _is_familiar(self, strangeness: float) -> bool:
-        """Judged by a fading mean of the logarithm since the segment opened."""
+        """Judged by a fading mean of the logarithm since something new began."""
         self._strangeness_sum *= _STRANGENESS_MEMORY
         self._strangeness_sum += math.log(max(strangeness, 0.1))
         self._strangeness_weight = self._strangeness_weight * _STRANGENESS_MEMORY + 1

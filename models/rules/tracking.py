@@ -1,5 +1,7 @@
 """The default rule: follows each gesture from its onset, through its hold, to its release."""
 
+from functools import partial
+
 import msgspec
 import numpy as np
 from numpy.typing import NDArray
@@ -47,6 +49,8 @@ class TrackingRule(msgspec.Struct, frozen=True, eq=False, tag="tracking"):
         n_inputs = self.pattern.inputs(memory.patterns[:1]).size
         if self.forest.votes.shape[1] != n_states or self.forest.tested.max() >= n_inputs:
             raise ValueError("its trees do not fit its features and gestures")
+        if len(self.familiarity.prototypes) + 1 != len(self.amplitudes):
+            raise ValueError("its prototypes do not fit its gestures")
         if not (self.amplitudes[1:] > self.amplitudes[0]).all():
             raise ValueError("a gesture is no stronger than rest")
         if not (
@@ -82,7 +86,7 @@ class Tracker:
 
         pattern = rule.pattern.of(self._window)
         probabilities = rule.forest.probabilities(rule.pattern.inputs(pattern))
-        commitment.step(probabilities, rule.familiarity.strangeness(pattern.ravel()))
+        commitment.step(probabilities, partial(rule.familiarity.strangeness, pattern.ravel()))
         self._amplitude += _STRENGTH_SMOOTHING * (float(amplitude(pattern)) - self._amplitude)
         if not commitment.gesture:
             return REST

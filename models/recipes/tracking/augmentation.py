@@ -27,9 +27,9 @@ def draw(
     n_level_rows: int,
     variation: Variation,
     count: int,
-    rng: np.random.Generator,
 ) -> tuple[Patterns, NDArray[np.int64]]:
     """``count`` varied patterns, drawn by weight, and their states."""
+    rng = np.random.default_rng(0)
     chosen = rng.choice(len(examples.states), count, p=examples.weights)
     patterns = examples.patterns[chosen]
     if variation.turn:

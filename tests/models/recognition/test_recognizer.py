@@ -136,3 +136,11 @@ def test_replay_releases_at_a_gap_and_at_the_end():
 def test_bad_samples_are_refused(samples, message):
     with pytest.raises(ModelError, match=message):
         Recognizer(trained()).process(samples)
+
+
+@pytest.mark.parametrize("n_repetitions", [1, 2])
+def test_a_very_short_calibration_knows_the_next_repetition(n_repetitions):
+    wearer = SimulatedWearer()
+    model = train([LabelledSignal.of(wearer.record(GESTURES[:2], n_repetitions))])
+    fresh = LabelledSignal.of(wearer.record(GESTURES[:2], 2))
+    assert told(replay(model, fresh))[::2] == [f"start/{label.name}" for label in fresh.labels]
