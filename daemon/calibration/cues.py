@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
+from emgd.daemon.calibration.subscription import RESOLVE_S
 from emgd.drivers.transports.lsl_library import load_lsl
 
 _WAIT_S = 0.25
@@ -61,7 +62,7 @@ def follow_cues(name: str, perform: Callable[[str | None], object]) -> Iterator[
 
     def run() -> None:
         while not is_over.is_set():
-            for info in lsl.resolve_byprop("name", f"{name}-cues", timeout=2 * _WAIT_S)[:1]:
+            for info in lsl.resolve_byprop("name", f"{name}-cues", timeout=RESOLVE_S)[:1]:
                 with suppress(lsl.util.LostError, lsl.util.TimeoutError):
                     follow(lsl.StreamInlet(info, recover=False))
                 perform(None)

@@ -16,7 +16,8 @@ from emgd.models.labelled import Floats
 _GONE_AFTER_S = 1.5
 _SILENT_AFTER_S = 0.5
 _WAIT_S = 0.1
-_RESOLVE_S = 0.5
+RESOLVE_S = 1.0
+"""liblsl asks each port in turn, the only sure way on loopback, only after half a second."""
 _OPEN_S = 3.0
 _BUFFER_S = 4
 _MOST_MESSAGES = 512
@@ -55,7 +56,7 @@ class Subscription:
         self._detail = self._signal = self._status = None
 
     def poll(self) -> Batch:
-        """Wait for the next heartbeat. With no daemon there, this returns after half a second."""
+        """Wait for the next heartbeat. With no daemon there, this returns after a second."""
         states, events = [], []
         for stamp_s, message in self._pull_detail():
             if isinstance(message, StatusMessage):
@@ -105,7 +106,7 @@ class Subscription:
 
     def _open(self, role: str) -> Any:
         lsl = self._lsl
-        for info in lsl.resolve_byprop("name", f"{self._name}-{role}", timeout=_RESOLVE_S)[:1]:
+        for info in lsl.resolve_byprop("name", f"{self._name}-{role}", timeout=RESOLVE_S)[:1]:
             inlet = lsl.StreamInlet(info, max_buflen=_BUFFER_S, recover=False)
             with suppress(lsl.util.LostError, lsl.util.TimeoutError):
                 inlet.open_stream(_OPEN_S)

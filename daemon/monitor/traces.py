@@ -12,7 +12,7 @@ from emgd.models.signal.kind import SignalKind, detect_kind
 COLUMNS_PER_S = 100
 N_COLUMNS = 1024
 _LONGEST_HOLD_S = 0.15  # a slow device fills the columns between its samples; a gap stays blank
-_KIND_WINDOW_S = 5.0
+_KIND_WINDOW_S = 2.5
 _N_STATES = 256
 
 
