@@ -18,7 +18,7 @@ from emgd.models.model_file import load_model
 from emgd.models.recipes.catalog import make_recipe
 from tests.support.calibrating import Pupil, empty_batch, make_status
 
-PLAN = Plan(("fist", "../../öffnen"), repetitions=2, hold_s=1.0)
+PLAN = Plan(("fist", "../../öffnen"), repetitions=2)
 WHOLE = {"fist": 2, "../../öffnen": 2, IGNORE: 1}
 OPTIONS = RecipeOptions(make_recipe(), None, None, None)
 

@@ -84,7 +84,7 @@ def test_a_device_is_calibrated_through_a_bad_electrode_and_an_interruption(tmp_
         playing(device, arm.read),
         follow_cues(stream_name, arm.wearer.perform),
     ):
-        plan = ("--gestures", "fist,[red]open", "--repetitions", 2, "--hold", 1)
+        plan = ("--gestures", "fist,[red]open", "--repetitions", 2)
         options = ("--name", stream_name, "--device", "text", *device.run_options, "-o", output)
         with Terminal("calibrate", *plan, *options) as terminal:
             terminal.answer("Press Enter to start", "")

@@ -41,7 +41,6 @@ def test_from_no_model_to_a_gesture_and_on_to_the_banner():
             expect(page.locator("#setup-error")).to_contain_text("listed twice")
             page.get_by_label("Your own gestures", exact=True).fill(f"fist, {MARKUP}")
             page.get_by_label("Repetitions").fill("2")
-            page.get_by_label("Hold, seconds").fill("1")
             page.keyboard.press("Enter")
             expect(page.locator("#cue-name")).to_have_text(MARKUP)
             expect(page.locator("#result")).to_be_visible()
