@@ -8,11 +8,14 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from emgd.models.errors import ModelError as ModelError
+    from emgd.models.evaluation.evaluate import evaluate as evaluate
+    from emgd.models.evaluation.splits import split as split
     from emgd.models.labelled import Label as Label
     from emgd.models.labelled import LabelledSignal as LabelledSignal
     from emgd.models.model import Model as Model
     from emgd.models.model_file import load_model as load_model
     from emgd.models.model_file import save_model as save_model
+    from emgd.models.recipes.catalog import make_recipe as make_recipe
     from emgd.models.recognition.events import Event as Event
     from emgd.models.recognition.recognizer import Recognizer as Recognizer
     from emgd.models.recognition.replay import replay as replay
@@ -27,9 +30,12 @@ _MODULES = {
     "ModelError": "errors",
     "Recognizer": "recognition.recognizer",
     "adapt": "training",
+    "evaluate": "evaluation.evaluate",
     "load_model": "model_file",
+    "make_recipe": "recipes.catalog",
     "replay": "recognition.replay",
     "save_model": "model_file",
+    "split": "evaluation.splits",
     "train": "training",
 }
 
