@@ -10,18 +10,19 @@ from emgd.models.rules.states import REST_STATE, count_states, membership, trans
 
 # What caution sets, from quickest to most careful.
 _CAUTIONS = (0.0, 0.25, 0.5, 0.75, 1.0)
-_DOUBT = (0.7, 1.4, 2.2, 2.8, 3.2)  # a belief over 1 - exp(-doubt) adds evidence; less removes it
-_START_EVIDENCE = (0.0, 0.3, 1.0, 8.0, 25.0)
-_STRANGEST = (3.0, 2.0, 1.5, 1.3, 1.1)
+_DOUBT = (0.7, 1.4, 2.0, 2.5, 3.0)  # a belief over 1 - exp(-doubt) adds evidence; less removes it
+_START_EVIDENCE = (0.0, 0.3, 0.8, 6.0, 20.0)
+_STRANGEST = (3.0, 2.0, 1.6, 1.4, 1.2)
 
 _TEMPERING = 0.6  # successive windows overlap, so each counts for only part of an observation
 _RARITY = 0.35  # how far a state is forgiven for having had few examples
 _LEAST_PROBABILITY = 1e-3  # no single step may rule a state out
 _SUREST = 0.999
-_ONE_CHANNEL_EVIDENCE = 14.0  # its gestures differ in level, which shows only as it levels out
+_ONE_CHANNEL_EVIDENCE = 12.0  # its gestures differ in level, which shows only as it levels out
 _CHANGE_EVIDENCE = 14.0  # on top of that for a start, to replace a gesture that is held
 _LET_GO_BELIEF = 0.95
 _LET_GO_STEPS = 3
+_DISBELIEF, _DISBELIEF_STEPS = 0.02, 24  # a gesture that gave way to something unknown is let go
 _STRANGENESS_MEMORY = 0.8
 
 
@@ -53,7 +54,7 @@ class Commitment:
         self._belief = self._at_rest
         self._candidate = 0
         self._evidence = 0.0
-        self._n_letting_go = self._n_changing = 0
+        self._n_letting_go = self._n_disbelieved = self._n_changing = 0
         self._strangeness_sum = self._strangeness_weight = 0.0
 
     def step(self, probabilities: Floats, strangeness: Callable[[int], float]) -> None:
@@ -72,8 +73,10 @@ class Commitment:
         else:
             self._gather_evidence(beliefs, self._is_familiar(strangeness(likeliest)))
         self._n_letting_go = self._n_letting_go + 1 if beliefs[0] > _LET_GO_BELIEF else 0
+        is_disbelieved = self.gesture and beliefs[self.gesture] < _DISBELIEF
+        self._n_disbelieved = self._n_disbelieved + 1 if is_disbelieved else 0
         self.age_steps += 1
-        if self._n_letting_go >= _LET_GO_STEPS:
+        if self._n_letting_go >= _LET_GO_STEPS or self._n_disbelieved >= _DISBELIEF_STEPS:
             self.gesture, self._evidence = 0, 0.0
         elif self._evidence > self._start_evidence + _CHANGE_EVIDENCE * bool(self.gesture):
             self.gesture, self.age_steps = self._candidate, self._n_changing

@@ -27,7 +27,7 @@ def fit_familiarity(
     patterns, weights = examples.patterns[is_gesture], examples.weights[is_gesture]
     seen, states = np.unique(examples.states[is_gesture], return_inverse=True)
     features, members = patterns.reshape(len(patterns), -1), np.eye(states.max() + 1)[states]
-    allowed = _gain_covariance(*patterns.shape[1:], n_level_rows)
+    allowed = _gain_covariance(patterns.shape[1], patterns.shape[2], n_level_rows)
 
     def fit(is_used: NDArray[np.bool_]) -> tuple[Floats, Floats]:
         shares = members * np.where(is_used, weights, 1e-9 * weights)[:, None]
@@ -51,8 +51,8 @@ def fit_familiarity(
     shaped = means.reshape(-1, *patterns.shape[1:]).astype(np.float32)
     prototypes = np.stack([turned(shaped, np.full(len(means), turn)) for turn in turns], axis=1)
     # Each gesture's onset and hold. One that is over before its hold has its onset twice.
-    pairs = np.arange(1, n_gestures + 1)[:, None] + [0, n_gestures]
-    pairs = np.searchsorted(seen, np.where(np.isin(pairs, seen), pairs, pairs[:, ::-1]))
+    own = np.arange(1, n_gestures + 1)[:, None] + np.array([0, n_gestures])
+    pairs = np.searchsorted(seen, np.where(np.isin(own, seen), own, own[:, ::-1]))
     return Familiarity(
         whitening,
         prototypes[pairs].reshape(n_gestures, -1, len(whitening)) @ whitening,
