@@ -2,6 +2,7 @@
 
 ``fit`` takes features (n_examples, n_features), classes that count from 0 and the repetition of
 each example, and gives the arrays to store. ``predict`` runs from those without scikit-learn.
+Both import their libraries when called, so that a daemon with the default recipe loads neither.
 """
 
 import itertools
@@ -10,8 +11,6 @@ from typing import Annotated, Literal
 
 import msgspec
 import numpy as np
-from scipy.spatial.distance import cdist
-from scipy.special import expit, softmax
 
 from emgd.models.classifiers import votes
 from emgd.models.classifiers.votes import Indices
@@ -42,7 +41,7 @@ class Knn(Part, frozen=True, tag="knn"):
         return {"examples": features, "members": votes.one_hot(classes)}
 
     def predict(self, arrays: Arrays, features: Floats) -> Prediction:
-        distances = cdist(features, arrays["examples"])
+        distances = _distances(features, arrays["examples"])
         return _largest(votes.knn_shares(distances, arrays["members"], self.k))
 
 
@@ -50,7 +49,7 @@ class WeightedKnn(Knn, frozen=True, tag="weighted-knn"):
     """As KNN, with each class's count multiplied by its summed inverse distances."""
 
     def predict(self, arrays: Arrays, features: Floats) -> Prediction:
-        distances = cdist(features, arrays["examples"])
+        distances = _distances(features, arrays["examples"])
         return _largest(votes.weighted_knn_shares(distances, arrays["members"], self.k))
 
 
@@ -66,7 +65,7 @@ class Grnn(Part, frozen=True, tag="grnn"):
         return {"examples": features, "members": grnn.members_, "sigma": np.array([grnn.sigma_])}
 
     def predict(self, arrays: Arrays, features: Floats) -> Prediction:
-        distances = cdist(features, arrays["examples"])
+        distances = _distances(features, arrays["examples"])
         return _largest(votes.grnn_shares(distances, arrays["members"], arrays["sigma"].item()))
 
 
@@ -89,6 +88,8 @@ class Lda(Part, frozen=True, tag="lda"):
         return {"weights": weights, "offsets": offsets}
 
     def predict(self, arrays: Arrays, features: Floats) -> Prediction:
+        from scipy.special import softmax
+
         return _largest(softmax(features @ arrays["weights"] + arrays["offsets"], axis=1))
 
 
@@ -117,9 +118,11 @@ class Svm(Part, frozen=True, tag="svm"):
         return {**arrays, "weights": sign * weights, "vectors": svm.support_vectors_}
 
     def predict(self, arrays: Arrays, features: Floats) -> Prediction:
+        from scipy.special import expit
+
         basis = features
         if self.kernel == "rbf":
-            squares = cdist(features, arrays["vectors"], "sqeuclidean")
+            squares = _distances(features, arrays["vectors"], "sqeuclidean")
             basis = np.exp(-self._gamma(features) * squares)
         margins = basis @ arrays["weights"] + arrays["offsets"]
         first, second = arrays["pairs"].T.astype(int)
@@ -133,6 +136,13 @@ class Svm(Part, frozen=True, tag="svm"):
 
 
 Classifier = Knn | WeightedKnn | Grnn | Lda | Svm
+
+
+def _distances(queries: Floats, examples: Floats, metric: str = "euclidean") -> Floats:
+    """(n_queries, n_examples)"""
+    from scipy.spatial.distance import cdist
+
+    return np.asarray(cdist(queries, examples, metric))
 
 
 def _largest(shares: Floats) -> Prediction:

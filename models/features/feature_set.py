@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import msgspec
 import numpy as np
-from scipy import ndimage
 
 from emgd.models.errors import ModelError
 from emgd.models.features.definitions import FEATURES, Context
@@ -36,6 +35,8 @@ class FeatureSet(msgspec.Struct, frozen=True):
     def describe(self, segments: Floats) -> Floats:
         """Map (n_segments, n_channels, n_samples) to (n_segments, n_columns)."""
         if self.envelope_samples:
+            from scipy import ndimage  # a daemon with the default recipe does without SciPy
+
             segments = ndimage.uniform_filter1d(np.abs(segments), self.envelope_samples)
         values = [FEATURES[name](segments, self.context) for name in self.names]
         return np.hstack([value.reshape(len(segments), -1) for value in values])

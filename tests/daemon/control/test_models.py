@@ -129,3 +129,11 @@ def test_storing_loses_no_earlier_model_and_says_when_it_cannot(tmp_path):
     taken = store_model(b"4", tmp_path / "me.emgd" / "below-a-file.emgd")
     assert taken.path is None
     assert "until the daemon stops" in taken.warning
+
+
+def test_a_daemon_with_the_default_recipe_loads_no_library_of_training(tmp_path):
+    with wear(saved(simulated_model(), tmp_path)) as worn:
+        worn.hold()
+        loaded = Path(f"/proc/{worn.daemon.process.pid}/maps").read_text()
+    packages = ("numpy", "scipy", "sklearn", "matplotlib")
+    assert [package for package in packages if f"/{package}/" in loaded] == ["numpy"]
