@@ -1,13 +1,10 @@
 """The ``.emgd`` file: a zip of one JSON document and the ``.npy`` arrays that it names."""
 
-import contextlib
 import functools
 import io
 import json
 import math
 import os
-import secrets
-import shutil
 import warnings
 import zipfile
 import zlib
@@ -20,6 +17,7 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
+from emgd.models.atomic_write import write_atomically
 from emgd.models.errors import ModelError
 from emgd.models.model import Model
 from emgd.models.model_checks import check_model
@@ -53,7 +51,7 @@ def save_model(model: Model, path: str | os.PathLike[str]) -> None:
             "Check the recordings and the recipe's settings"
         ) from error
     try:
-        _replace(Path(os.path.realpath(path)), content)
+        write_atomically(Path(os.path.realpath(path)), content)
     except OSError as error:
         raise ModelError(
             f"cannot write {path}: {error.strerror or error}. "
@@ -127,30 +125,6 @@ def _pack(model: Model) -> bytes:
             entry.external_attr = 0o644 << 16
             archive.writestr(entry, member, zipfile.ZIP_DEFLATED)
     return content.getvalue()
-
-
-def _replace(path: Path, content: bytes) -> None:
-    if path.exists() and not path.is_file():
-        raise OSError("it is a folder or a device")
-    draft = path.with_name(f".emgd-{secrets.token_hex(8)}.tmp")
-    try:
-        with draft.open("xb") as file:
-            if path.exists():
-                shutil.copymode(path, draft)
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        with contextlib.suppress(OSError):
-            draft.unlink()
-    # The new name too must survive a power cut. Not every system can sync a folder.
-    with contextlib.suppress(OSError):
-        folder = os.open(path.parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
 
 
 def _unpack(content: bytes) -> Model:

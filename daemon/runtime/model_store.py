@@ -3,7 +3,6 @@
 import itertools
 import os
 import shutil
-import tempfile
 from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
@@ -11,6 +10,7 @@ from typing import NamedTuple
 from emgd.daemon.config import Config
 from emgd.daemon.control.messages import Taken
 from emgd.daemon.control.places import stored_model_path
+from emgd.models.atomic_write import write_atomically
 from emgd.models.model import Model
 from emgd.models.model_file import load_model
 
@@ -45,14 +45,7 @@ def store_model(content: bytes, path: Path) -> Taken:
             if path.read_bytes() == content:
                 return Taken(str(path), None)
             previous = str(shutil.copy2(path, _dated(path)))
-        with tempfile.TemporaryDirectory(dir=path.parent) as folder:
-            draft = Path(folder, path.name)
-            with draft.open("wb") as file:
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
-            draft.chmod(path.stat().st_mode & 0o777 if previous else 0o600)
-            draft.replace(path)
+        write_atomically(path, content, new_mode=0o600)
     except OSError as error:
         warning = (
             f"the model is in use, but only until the daemon stops: it cannot write {path} "

@@ -125,6 +125,7 @@ def test_storing_loses_no_earlier_model_and_says_when_it_cannot(tmp_path):
     for content in (b"1", b"2", b"2", b"3"):
         store_model(content, tmp_path / "me.emgd")
     assert (tmp_path / "me.emgd").read_bytes() == b"3"
+    assert stat.S_IMODE((tmp_path / "me.emgd").stat().st_mode) == 0o600
     assert sorted(path.read_bytes() for path in tmp_path.iterdir()) == [b"1", b"2", b"3"]
     taken = store_model(b"4", tmp_path / "me.emgd" / "below-a-file.emgd")
     assert taken.path is None
