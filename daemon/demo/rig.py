@@ -3,7 +3,6 @@
 import contextlib
 import os
 import tempfile
-import threading
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -69,7 +68,7 @@ def running_rig(
         if gestures:
             _train(wearer, gestures, folder / "model.emgd")
             options += ["--model", str(folder / "model.emgd")]
-        stack.enter_context(_playing(board, wearer))
+        stack.enter_context(board.playing(wearer.read))
         # A model that the daemon is handed must not outlast the rig.
         environment = board.environment | {"STATE_DIRECTORY": str(folder / "emgd")}
         daemon = stack.enter_context(child_daemon(name, options, environment))
@@ -81,18 +80,6 @@ def running_rig(
 def _train(wearer: SimulatedWearer, gestures: Sequence[str], path: Path) -> None:
     lesson = wearer.record([*gestures, ORDINARY_MOVEMENT], N_TRAINING_REPETITIONS)
     save_model(train([LabelledSignal.of(lesson)]), path)
-
-
-@contextlib.contextmanager
-def _playing(board: SimulatedDevice, wearer: SimulatedWearer) -> Iterator[None]:
-    stopping = threading.Event()
-    player = threading.Thread(target=board.play, args=(wearer.read, stopping), daemon=True)
-    player.start()
-    try:
-        yield
-    finally:
-        stopping.set()
-        player.join()
 
 
 def _wait_until_healthy(daemon: ChildDaemon, board: SimulatedDevice, client: Client) -> None:

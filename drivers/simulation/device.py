@@ -3,8 +3,8 @@
 import threading
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Any, Self
 
 import numpy as np
@@ -15,6 +15,7 @@ from emgd.drivers.open import option_words
 from emgd.drivers.profiles.profile import Profile, check_rate
 
 _SHORTEST_TICK_S, _LONGEST_TICK_S = 0.002, 1.0
+_STOP_WAIT_S = 5.0  # a send waits for a reader that has stalled
 
 
 class SimulatedDevice(ABC):
@@ -98,6 +99,18 @@ class SimulatedDevice(ABC):
                 return
             self.send(chunk)
             n_sent += len(chunk)
+
+    @contextmanager
+    def playing(self, read: Callable[[int], Floats]) -> Iterator[None]:
+        """``play`` on a thread of its own, while the block runs."""
+        stopping = threading.Event()
+        player = threading.Thread(target=self.play, args=(read, stopping), daemon=True)
+        player.start()
+        try:
+            yield
+        finally:
+            stopping.set()
+            player.join(_STOP_WAIT_S)
 
     @abstractmethod
     def unplug(self) -> None:

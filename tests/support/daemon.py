@@ -1,17 +1,15 @@
-"""A real daemon in a process of its own, a plain LSL subscriber, and a device being worn."""
+"""A real daemon in a process of its own, and a plain LSL subscriber."""
 
 import signal
 import subprocess
 import tempfile
 import threading
 import uuid
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from emgd.daemon.control import NoDaemonError, Status, read_status
-from emgd.drivers.simulation.device import SimulatedDevice
 from emgd.drivers.transports.lsl_library import load_lsl
 from tests.support.programs import EMGD, wait_until
 
@@ -109,16 +107,3 @@ class Subscriber:
             values, stamp_s = self._inlet.pull_sample(0.05)
             if values is not None:
                 self.samples.append(Received(values, stamp_s, self._lsl.local_clock()))
-
-
-@contextmanager
-def playing(device: SimulatedDevice, read: Callable[[int], Any]) -> Iterator[None]:
-    """Have ``device`` send what ``read`` gives, in real time, while the block runs."""
-    stopping = threading.Event()
-    thread = threading.Thread(target=device.play, args=(read, stopping), daemon=True)
-    thread.start()
-    try:
-        yield
-    finally:
-        stopping.set()
-        thread.join(5)

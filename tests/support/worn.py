@@ -15,7 +15,7 @@ from emgd.models.labelled import Floats, LabelledSignal
 from emgd.models.model import Model
 from emgd.models.model_file import save_model
 from emgd.models.training import train
-from tests.support.daemon import Daemon, Subscriber, playing
+from tests.support.daemon import Daemon, Subscriber
 
 GESTURES = ("fist", "open", "pinch")
 
@@ -70,7 +70,7 @@ def wear(
         options = ("--device", profile, *device.run_options, *options)
         options += ("--model", model_path) if model_path else ()
         environment = os.environ | device.environment | how.pop("env", {})
-        stack.enter_context(playing(device, arm.read))
+        stack.enter_context(device.playing(arm.read))
         daemon = stack.enter_context(Daemon(*options, env=environment, **how))
         events = stack.enter_context(Subscriber(f"{daemon.name}-events"))
         daemon.wait_for(lambda status: status.healthy)

@@ -20,7 +20,6 @@ from emgd.drivers.simulation.simulate import simulate_device
 from emgd.drivers.simulation.wearer import SimulatedWearer
 from emgd.models.model_file import load_model, save_model
 from tests.support.calibrating import Pupil
-from tests.support.daemon import playing
 from tests.support.programs import EMGD, run_emgd, wait_until
 from tests.support.worn import GESTURES, Arm, train_simulated, wear
 
@@ -81,7 +80,7 @@ def test_a_device_is_calibrated_through_a_bad_electrode_and_an_interruption(tmp_
     output.write_bytes(b"the model before")
     with (
         simulate_device(load_profile("text"), 16, 1000.0) as device,
-        playing(device, arm.read),
+        device.playing(arm.read),
         follow_cues(stream_name, arm.wearer.perform),
     ):
         plan = ("--gestures", "fist,[red]open", "--repetitions", 2)

@@ -6,7 +6,6 @@ from emgd.drivers.profiles.load import builtin_names, load_profile
 from emgd.drivers.simulation.ble_device import SimulatedBleDevice
 from emgd.drivers.simulation.lsl_device import SimulatedLslDevice
 from emgd.drivers.simulation.serial_device import SimulatedSerialDevice
-from tests.support.daemon import playing
 from tests.support.decoding import random_samples
 from tests.support.programs import need_program, run_emgd
 from tests.support.sources import reachable
@@ -38,7 +37,7 @@ def test_given_a_port_it_prints_the_line_that_runs_it():
     text = load_profile("text")
     with (
         SimulatedSerialDevice(text, 3, 500.0, baud=230400) as device,
-        playing(device, lambda n: random_samples(text, n, 3) * [1, 0, 1]),
+        device.playing(lambda n: random_samples(text, n, 3) * [1, 0, 1]),
     ):
         report = run_emgd("devices", device.port, "--seconds", 1).stdout
     run, _, rate = report.splitlines()[-1].partition(" --rate ")

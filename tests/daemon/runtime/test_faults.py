@@ -17,7 +17,7 @@ from emgd.drivers.profiles.load import load_profile
 from emgd.drivers.simulation.serial_device import SimulatedSerialDevice
 from emgd.drivers.simulation.wearer import SimulatedWearer
 from tests.support import ailing_emgd
-from tests.support.daemon import Daemon, Subscriber, playing
+from tests.support.daemon import Daemon, Subscriber
 from tests.support.programs import need_program, run_emgd, wait_until
 from tests.support.worn import saved, simulated_model, wear
 
@@ -181,7 +181,7 @@ def test_a_missing_port_is_waited_for_and_so_is_sense_in_its_bytes(model_path, t
         assert daemon.log().count(f"{port} does not exist") == 1
 
         noisy = SimulatedSerialDevice(load_profile("text"), 16, port=port, baud=9600)
-        with noisy, playing(noisy, SimulatedWearer().read):
+        with noisy, noisy.playing(SimulatedWearer().read):
             status = daemon.wait_for(lambda status: status.fault == "no-frames")
             assert "baud rate" in status.detail
             assert status.samples == 0
@@ -217,7 +217,7 @@ def test_bursts_get_even_stamps_and_a_wrong_rate_is_a_fault_that_gives_both(mode
 )
 def test_a_model_that_does_not_fit_is_an_error_naming_both(model_path, n_channels, options, both):
     device = SimulatedSerialDevice(load_profile("text"), n_channels)
-    with device, playing(device, SimulatedWearer(n_channels).read):
+    with device, device.playing(SimulatedWearer(n_channels).read):
         words = ("--device", "text", "--port", device.port, "--model", model_path, *options)
         result = run_emgd("run", *words, timeout=60)
     assert result.returncode == 2

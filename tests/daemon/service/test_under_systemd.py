@@ -10,7 +10,6 @@ import subprocess
 from emgd.drivers.profiles.load import load_profile
 from emgd.drivers.simulation.simulate import simulate_device
 from emgd.drivers.simulation.wearer import SimulatedWearer
-from tests.support.daemon import playing
 from tests.support.notify_socket import NotifySocket
 from tests.support.programs import run_emgd, wait_until
 
@@ -47,7 +46,7 @@ def test_a_whole_life_under_the_notify_protocol(tmp_path_factory, stream_name):
 
             with (
                 simulate_device(load_profile("envelope"), port=home / "port") as board,
-                playing(board, SimulatedWearer.envelope_board().read),
+                board.playing(SimulatedWearer.envelope_board().read),
             ):
                 hears("STATUS=ready")
                 config.write_text("no such key = 1")

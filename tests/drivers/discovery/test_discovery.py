@@ -14,7 +14,6 @@ from emgd.drivers.simulation.ble_device import SimulatedBleDevice
 from emgd.drivers.simulation.encoder import PacketEncoder
 from emgd.drivers.simulation.serial_device import SimulatedSerialDevice
 from emgd.drivers.transports import handshake
-from tests.support.daemon import playing
 from tests.support.decoding import random_samples, variant
 from tests.support.programs import need_program
 from tests.support.sources import reachable
@@ -31,7 +30,7 @@ def _impatient(monkeypatch):
 
 @contextmanager
 def streaming(device):
-    with reachable(device), playing(device, lambda n: random_samples(device.profile, n)):
+    with reachable(device), device.playing(lambda n: random_samples(device.profile, n)):
         yield device
 
 

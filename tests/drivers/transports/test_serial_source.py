@@ -8,7 +8,6 @@ from emgd.drivers.profiles.load import load_profile, profile_path
 from emgd.drivers.simulation.serial_device import SimulatedSerialDevice
 from emgd.drivers.source import SignalInfo
 from emgd.drivers.transports import handshake, port_names, serial_source
-from tests.support.daemon import playing
 from tests.support.decoding import random_samples
 from tests.support.programs import wait_until
 from tests.support.sources import Reader, connected, passes
@@ -143,7 +142,7 @@ def test_a_file_is_no_port(tmp_path):
 def test_a_device_that_hangs_is_reported_and_heard_again(impatient, name):
     with (
         connected(name) as (device, reader),
-        playing(device, lambda n: random_samples(device.profile, n)),
+        device.playing(lambda n: random_samples(device.profile, n)),
     ):
         reader.take(10)
         device.is_silent = True
@@ -158,7 +157,7 @@ def test_a_device_that_hangs_is_reported_and_heard_again(impatient, name):
 def test_bytes_that_never_decode_name_the_likely_cause(impatient, name, baud):
     with (
         SimulatedSerialDevice(TEXT, baud=baud) as device,
-        playing(device, lambda n: random_samples(TEXT, n)),
+        device.playing(lambda n: random_samples(TEXT, n)),
         Reader(load_profile(name), port=device.port) as reader,
     ):
         assert "baud rate or the profile" in reader.fault("no-frames")
@@ -176,7 +175,7 @@ def test_chords_is_found_at_its_second_baud_rate(impatient):
     chords = load_profile("chords")
     with (
         SimulatedSerialDevice(chords, 16, baud=115200) as device,
-        playing(device, lambda n: random_samples(device.profile, n)),
+        device.playing(lambda n: random_samples(device.profile, n)),
         Reader(chords, port=device.port) as reader,
     ):
         reader.take(10)
