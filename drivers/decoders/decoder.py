@@ -2,14 +2,8 @@
 
 from typing import NamedTuple, Protocol
 
-import numpy as np
-from numpy.typing import NDArray
-
+from emgd.drivers.samples import Floats
 from emgd.drivers.source import LinkCounters
-
-Floats = NDArray[np.float64]
-
-MAX_CHANNELS = 1024
 
 
 class Block(NamedTuple):

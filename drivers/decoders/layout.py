@@ -9,8 +9,8 @@ import numpy as np
 from msgspec import Meta, Struct
 
 from emgd.drivers.decoders.checksums import CHECKSUMS, ChecksumName
-from emgd.drivers.decoders.decoder import Floats
 from emgd.drivers.decoders.encodings import Encoding, EncodingName
+from emgd.drivers.samples import Floats
 
 _MAX_PACKET_BYTES = 8192
 _COUNTER_CODES = {"u8": "B", "u16le": "<H", "u16be": ">H", "u32le": "<I", "u32be": ">I"}

@@ -5,7 +5,8 @@ import re
 
 import numpy as np
 
-from emgd.drivers.decoders.decoder import MAX_CHANNELS, Block
+from emgd.drivers.decoders.decoder import Block
+from emgd.drivers.samples import MAX_CHANNELS
 from emgd.drivers.source import LinkCounters
 
 _MAX_LINE_BYTES = 32 * MAX_CHANNELS

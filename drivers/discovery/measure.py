@@ -6,8 +6,8 @@ import time
 import numpy as np
 from msgspec import Struct
 
-from emgd.drivers.decoders.decoder import Floats
 from emgd.drivers.errors import DriverError
+from emgd.drivers.samples import Floats
 from emgd.drivers.source import LinkFault, SignalInfo, Source
 
 _SETTLE_S = 0.25  # the first bytes may have waited in a USB bridge

@@ -5,24 +5,21 @@ from typing import Annotated, Literal, Self
 from msgspec import Meta, Struct
 from msgspec.structs import replace
 
-from emgd.drivers.decoders.decoder import MAX_CHANNELS
 from emgd.drivers.decoders.layout import PacketFormat, PacketLayout
 from emgd.drivers.errors import DriverError
 from emgd.drivers.profiles.links import BleLink, LslLink, SerialLink
+from emgd.drivers.samples import MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ
 from emgd.drivers.source import SignalInfo
 
-_MIN_RATE_HZ, _MAX_RATE_HZ = 1, 200_000
 _Channels = Annotated[int, Meta(ge=1, le=MAX_CHANNELS)]
-_Rate = Annotated[float, Meta(ge=_MIN_RATE_HZ, le=_MAX_RATE_HZ)]
+_Rate = Annotated[float, Meta(ge=MIN_RATE_HZ, le=MAX_RATE_HZ)]
 _FEWEST_SYNC_BITS = 2
 
 
 def check_rate(rate_hz: float) -> None:
     """Refuse a value of ``--rate`` that no EMG device has."""
-    if not _MIN_RATE_HZ <= rate_hz <= _MAX_RATE_HZ:
-        raise DriverError(
-            f"--rate must be from {_MIN_RATE_HZ} to {_MAX_RATE_HZ} Hz, not {rate_hz:g}"
-        )
+    if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
+        raise DriverError(f"--rate must be from {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz, not {rate_hz:g}")
 
 
 class Variant(Struct, frozen=True, forbid_unknown_fields=True):

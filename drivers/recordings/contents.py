@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emgd.drivers.recordings.recording import Annotation
+from emgd.drivers.samples import Floats
 
-Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 

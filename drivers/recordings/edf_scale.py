@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from emgd.drivers.samples import Floats
 
 _FIELD_WIDTH = 8
 _LOWEST, _HIGHEST = -32768, 32767

@@ -9,8 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from emgd.drivers.recordings.edf_layout import RECORD_COUNT_AT, Layout, field
-from emgd.drivers.recordings.edf_scale import Floats, RangeTracker, Scale, Span
+from emgd.drivers.recordings.edf_scale import RangeTracker, Scale, Span
 from emgd.drivers.recordings.exact_samples import exact_header, exact_path
+from emgd.drivers.samples import Floats
 
 _SYNC_INTERVAL_S = 1.0
 

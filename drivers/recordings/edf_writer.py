@@ -20,9 +20,10 @@ from emgd.drivers.recordings.edf_layout import (
     annotation_bytes,
     choose_record,
 )
-from emgd.drivers.recordings.edf_scale import Floats, RangeTracker
+from emgd.drivers.recordings.edf_scale import RangeTracker
 from emgd.drivers.recordings.edf_store import RecordStore
 from emgd.drivers.recordings.recording import GAP_ANNOTATION, Recording
+from emgd.drivers.samples import MAX_RATE_HZ, MIN_RATE_HZ, Floats
 
 _LARGEST_VALUE = 1e29
 _CURES = {
@@ -54,7 +55,7 @@ class EdfWriter:
         started: datetime | None = None,
     ) -> None:
         self.path = Path(path)
-        if not (1 <= rate_hz <= 200_000 and 1 <= n_channels < 9999):
+        if not (MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ and 1 <= n_channels < 9999):
             raise DriverError(
                 f"{path}: cannot record {n_channels} channels at {rate_hz:g} Hz. Check the rate"
             )

@@ -7,9 +7,8 @@ from pathlib import Path
 
 import numpy as np
 from numpy.lib import format as npy
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from emgd.drivers.samples import Floats
 
 _BLOCK_VALUES = 500_000
 

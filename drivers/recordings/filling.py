@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from emgd.drivers.recordings.contents import BLOCK_VALUES, Flags, Floats, Indices
+from emgd.drivers.recordings.contents import BLOCK_VALUES, Flags, Indices
 from emgd.drivers.recordings.limits import check_filler, check_size
+from emgd.drivers.samples import Floats
 
 _LARGEST_VALUE = 1e15  # beyond any converter; the squares of damaged floats would overflow
 _LONGEST_BRIDGE_S = 0.05

@@ -1,17 +1,16 @@
 """How large a recording may be. Each limit is far above real use."""
 
 from emgd.drivers.errors import DriverError
+from emgd.drivers.samples import MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ
 
 MAX_FILE_BYTES = 4_000_000_000
 MAX_VALUES = 500_000_000
 """Samples times channels: 4 GB in memory, or more than 8 hours of 16 channels at 1 kHz."""
 MAX_FILLER_VALUES = 100_000_000
 """For pauses, which cost memory but take no room in the file."""
-MAX_CHANNELS = 1024
 MAX_EVENT_FILE_BYTES = 100_000_000
 MAX_LINE_CHARACTERS = 200_000
 MAX_LABELS = 1_000_000
-MIN_RATE_HZ, MAX_RATE_HZ = 1.0, 200_000.0
 
 
 def check_size(n_samples: int, n_channels: int) -> None:

@@ -5,8 +5,9 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from emgd.drivers.recordings.contents import Contents, Flags, Floats, Indices
+from emgd.drivers.recordings.contents import Contents, Flags, Indices
 from emgd.drivers.recordings.limits import check_rate
+from emgd.drivers.samples import Floats
 
 _SHORTEST_PAUSE_S = 0.1  # below this, a late stamp may be only the computer's delay
 _LONGEST_PAUSE_S = 600.0

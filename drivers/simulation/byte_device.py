@@ -5,9 +5,9 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from typing import Any
 
-from emgd.drivers.decoders.decoder import Floats
 from emgd.drivers.profiles.links import Command
 from emgd.drivers.profiles.profile import Profile
+from emgd.drivers.samples import Floats
 from emgd.drivers.simulation.device import SimulatedDevice
 from emgd.drivers.simulation.encoder import PacketEncoder, TextEncoder
 

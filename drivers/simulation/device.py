@@ -9,10 +9,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from emgd.drivers.decoders.decoder import Floats
 from emgd.drivers.errors import DriverError
 from emgd.drivers.open import option_words
 from emgd.drivers.profiles.profile import Profile, check_rate
+from emgd.drivers.samples import Floats
 
 _SHORTEST_TICK_S, _LONGEST_TICK_S = 0.002, 1.0
 _STOP_WAIT_S = 5.0  # a send waits for a reader that has stalled

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from emgd.drivers.decoders.decoder import Floats
 from emgd.drivers.decoders.layout import PacketLayout
+from emgd.drivers.samples import Floats
 
 
 class TextEncoder:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from emgd.drivers.decoders.decoder import Floats
+from emgd.drivers.samples import Floats
 from emgd.drivers.source import SignalInfo
 
 _FEWEST_COUNTS = 16

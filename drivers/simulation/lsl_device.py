@@ -4,8 +4,8 @@ import time
 import uuid
 from typing import Any
 
-from emgd.drivers.decoders.decoder import Floats
 from emgd.drivers.profiles.profile import Profile
+from emgd.drivers.samples import Floats
 from emgd.drivers.simulation.device import SimulatedDevice
 from emgd.drivers.transports.lsl_library import load_lsl
 

@@ -6,9 +6,8 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from emgd.drivers.samples import Floats
 
 RELEASE_S = 0.12
 _N_CANDIDATES = 64

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Literal
 
-from emgd.drivers.decoders.decoder import Floats
+from emgd.drivers.samples import Floats
 from emgd.drivers.simulation.device import SimulatedDevice
 from emgd.drivers.simulation.wearer import GESTURES, SimulatedWearer
 

@@ -9,7 +9,8 @@ import numpy as np
 from scipy import signal
 
 from emgd.drivers.recordings.recording import Annotation, Recording
-from emgd.drivers.simulation.muscles import RELEASE_S, Floats, Movement, Pattern, invent_pattern
+from emgd.drivers.samples import Floats
+from emgd.drivers.simulation.muscles import RELEASE_S, Movement, Pattern, invent_pattern
 
 GESTURES = ("fist", "open", "pinch", "point", "flex")
 """One channel tells the first three apart."""

@@ -17,7 +17,6 @@ from emgd.drivers.recordings.contents import (
     BLOCK_VALUES,
     Classes,
     Contents,
-    Floats,
     LeftOut,
     cut_short,
     keep_columns,
@@ -28,6 +27,7 @@ from emgd.drivers.recordings.formats.edf_header import Header, Signal, decode_te
 from emgd.drivers.recordings.limits import check_label_count, check_size
 from emgd.drivers.recordings.options import NONE, ReadOptions
 from emgd.drivers.recordings.recording import Annotation
+from emgd.drivers.samples import Floats
 
 _TIMED_TEXTS = re.compile(
     rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d{1,12}(?:\.\d*)?))?\x14(.*)", re.DOTALL

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from emgd.drivers.errors import DriverError
 from emgd.drivers.recordings.formats.table.cells import Kind, kind_of, number
 from emgd.drivers.recordings.formats.table.dialects import Delimited, Dialect, Printed, find_dialect
-from emgd.drivers.recordings.limits import MAX_CHANNELS, check_size
+from emgd.drivers.recordings.limits import check_size
+from emgd.drivers.samples import MAX_CHANNELS
 
 _SAMPLE_LINES = 200
 _UNIT_CELL = re.compile(r"[(\[]?(?:[munµμ]?[Vs]|sec|g|counts|a\.?u\.?)[)\]]?", re.IGNORECASE)

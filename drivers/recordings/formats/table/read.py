@@ -11,7 +11,6 @@ from emgd.drivers.recordings import columns
 from emgd.drivers.recordings.contents import (
     Classes,
     Contents,
-    Floats,
     LeftOut,
     Question,
     cut_short,
@@ -23,6 +22,7 @@ from emgd.drivers.recordings.formats.table.layout import Layout, find_layout
 from emgd.drivers.recordings.formats.table.rows import Lines, RowReader
 from emgd.drivers.recordings.limits import check_size
 from emgd.drivers.recordings.options import ReadOptions
+from emgd.drivers.samples import Floats
 from emgd.drivers.text.decoding import doubt_about_encoding, open_text
 
 _HEAD_LINES = 2000

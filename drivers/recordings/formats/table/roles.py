@@ -5,10 +5,10 @@ import re
 import numpy as np
 
 from emgd.drivers.recordings.columns import Role, find_column, words
-from emgd.drivers.recordings.contents import Floats
 from emgd.drivers.recordings.formats.table.conventions import Header
 from emgd.drivers.recordings.formats.table.layout import Layout
 from emgd.drivers.recordings.options import NONE, ReadOptions
+from emgd.drivers.samples import Floats
 
 _FEWEST_ROWS = 10  # fewer may rise by chance
 _UNITS_S = {

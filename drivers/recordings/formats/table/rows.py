@@ -9,11 +9,12 @@ from typing import TextIO
 import numpy as np
 
 from emgd.drivers.errors import DriverError
-from emgd.drivers.recordings.contents import BLOCK_VALUES, Floats, append_rows
+from emgd.drivers.recordings.contents import BLOCK_VALUES, append_rows
 from emgd.drivers.recordings.formats.table.cells import clock_s, number
 from emgd.drivers.recordings.formats.table.dialects import Delimited
 from emgd.drivers.recordings.formats.table.layout import Layout
 from emgd.drivers.recordings.limits import MAX_LINE_CHARACTERS, MAX_VALUES, check_size
+from emgd.drivers.samples import Floats
 
 _BLANKS = ' \t,;|"\0\x1a\ufeff\u00a0'
 _MOST_WORDS = 10_000
