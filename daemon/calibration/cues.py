@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from emgd.daemon.calibration.subscription import RESOLVE_S
+from emgd.daemon.streams.subscription import RESOLVE_S
 from emgd.drivers.transports.lsl_library import load_lsl
 
 _WAIT_S = 0.25

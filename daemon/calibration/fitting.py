@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import msgspec
 
-from emgd.daemon.cli.reading import read_signals
-from emgd.daemon.cli.recipe_options import RecipeOptions
+from emgd.daemon.recording.loading import read_signals
 from emgd.drivers.recordings.options import ReadOptions
 from emgd.models.errors import ModelError
 from emgd.models.evaluation.held_out import HeldOut, check_held_out, check_model
 from emgd.models.model import Model
 from emgd.models.model_file import save_model
+from emgd.models.recipes.options import RecipeOptions
 from emgd.models.training import adapt, train
 
 LEAST_OVERALL_PERCENT = 80.0

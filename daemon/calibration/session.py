@@ -13,14 +13,14 @@ from emgd.daemon.calibration.cues import CueOutlet
 from emgd.daemon.calibration.engine import Engine, Take
 from emgd.daemon.calibration.fitting import Job
 from emgd.daemon.calibration.plan import Plan
-from emgd.daemon.calibration.subscription import Batch
-from emgd.daemon.cli.recipe_options import RecipeOptions
 from emgd.daemon.control import Status
 from emgd.daemon.errors import UsageError
+from emgd.daemon.streams.subscription import Batch
 from emgd.drivers.recordings.edf_writer import EdfWriter
 from emgd.drivers.recordings.read import read_recording
 from emgd.models.labelled import IGNORE
 from emgd.models.model import RATE_TOLERANCE, Model
+from emgd.models.recipes.options import RecipeOptions
 
 _LONGEST_GAP_S = 0.15  # a lost packet or two does not spoil a repetition
 _LONGEST_BACKLOG_S = 1.0  # beyond it, the wearer was not shown the cues that the samples get

@@ -4,27 +4,19 @@ import re
 import tomllib
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from emgd.daemon.cli.option_group import Command, option_group
 from emgd.daemon.errors import UsageError
+from emgd.models.recipes.options import RecipeOptions
 
 if TYPE_CHECKING:
     from emgd.models.recipes.catalog import Recipe
 
 _MOST_CHANNELS = 4096
 _PARTS = ("segmenter", "features", "components", "classifier")
-
-
-class RecipeOptions(NamedTuple):
-    """The arguments of ``emgd.models.training.train``, but for the recordings."""
-
-    recipe: "Recipe"
-    channels: tuple[int, ...] | None
-    kind: Literal["raw", "envelope"] | None
-    mains_hz: float | None
 
 
 def _option(flag: str, metavar: str, text: str) -> Any:

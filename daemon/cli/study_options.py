@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 import typer
 
 from emgd.daemon.cli.option_group import option_group
-from emgd.daemon.cli.recipe_options import RecipeOptions
 from emgd.daemon.errors import UsageError
+from emgd.models.recipes.options import RecipeOptions
 
 if TYPE_CHECKING:
     from emgd.daemon.reports.content import Report

@@ -11,14 +11,14 @@ from emgd.daemon.calibration.handover import Handover, hand_to_daemon, model_of_
 from emgd.daemon.calibration.plan import Plan
 from emgd.daemon.calibration.prompts import Answer, Prompt
 from emgd.daemon.calibration.session import Session
-from emgd.daemon.calibration.subscription import Batch
-from emgd.daemon.cli.recipe_options import RecipeOptions
 from emgd.daemon.control import Status
 from emgd.daemon.errors import UsageError
+from emgd.daemon.streams.subscription import Batch
 from emgd.drivers.errors import DriverError
 from emgd.models.errors import ModelError
 from emgd.models.model import Model
 from emgd.models.recipes.catalog import make_recipe
+from emgd.models.recipes.options import RecipeOptions
 
 Stage = Literal["idle", "recording", "training", "stopped", "result"]
 USER_ERRORS = (DriverError, ModelError, UsageError)

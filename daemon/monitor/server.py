@@ -13,10 +13,10 @@ from aiohttp import WSMsgType, web
 
 from emgd.daemon.calibration.plan import DEFAULT_HOLD_S, DEFAULT_REPETITIONS, PRESETS, Plan
 from emgd.daemon.calibration.prompts import MOVING_WARNING
-from emgd.daemon.calibration.subscription import Subscription
 from emgd.daemon.monitor.calibrator import USER_ERRORS, Calibrator
 from emgd.daemon.monitor.guard import add_headers, refuse_foreign
 from emgd.daemon.monitor.view import View
+from emgd.daemon.streams.subscription import Subscription
 
 _MESSAGE_PERIOD_S = 1 / 40
 _UNWATCHED_AFTER_S = 1.5

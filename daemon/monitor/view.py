@@ -7,10 +7,10 @@ from typing import Literal
 
 import msgspec
 
-from emgd.daemon.calibration.subscription import Batch
 from emgd.daemon.control import Status
 from emgd.daemon.monitor.traces import Columns, Traces
 from emgd.daemon.streams.detail import EventMessage, StateMessage
+from emgd.daemon.streams.subscription import Batch
 
 N_EVENTS = 30
 _FAULT_TITLES = {

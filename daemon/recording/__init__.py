@@ -1,1 +1,1 @@
-"""Recording what the daemon sees and says."""
+"""Recording what the daemon sees and says, and loading recordings for the models."""

@@ -3,8 +3,8 @@
 import msgspec
 import numpy as np
 
-from emgd.daemon.calibration.subscription import Batch
 from emgd.daemon.control import Status
+from emgd.daemon.streams.subscription import Batch
 from emgd.drivers.simulation.wearer import SimulatedWearer
 
 _COUNTERS = ("samples", "lost_samples", "bridged_samples", "overrun_samples", "skipped_samples")

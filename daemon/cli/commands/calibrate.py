@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from emgd.daemon.cli.recipe_options import RecipeOptions, with_recipe_options
+from emgd.daemon.cli.recipe_options import with_recipe_options
 from emgd.daemon.cli.run_options import (
     AddressOption,
     BaudOption,
@@ -17,6 +17,7 @@ from emgd.daemon.cli.run_options import (
     RateOption,
 )
 from emgd.daemon.errors import UsageError
+from emgd.models.recipes.options import RecipeOptions
 
 
 def _option(*flags: str, metavar: str | None = None, text: str) -> Any:
@@ -84,8 +85,8 @@ def command(
             "Leave out --gestures and --repetitions, or --short"
         )
     make_plan(gestures, repetitions, hold, short)  # refuses a bad plan before any device is opened
-    from emgd.daemon.calibration.guide import calibrate
-    from emgd.daemon.calibration.setting import open_setting, simulated_setting
+    from emgd.daemon.cli.calibration.guide import calibrate
+    from emgd.daemon.cli.calibration.setting import open_setting, simulated_setting
 
     for number in (signal.SIGTERM, signal.SIGHUP):  # the SSH link may drop
         signal.signal(number, signal.default_int_handler)

@@ -4,11 +4,13 @@ from typing import Annotated
 
 import typer
 
-from emgd.daemon.cli.reading import read_signals, with_read_options
-from emgd.daemon.cli.recipe_options import RecipeOptions, recipe_option_group
+from emgd.daemon.cli.read_options import with_read_options
+from emgd.daemon.cli.recipe_options import recipe_option_group
 from emgd.daemon.cli.study_options import Files, StudyOptions, with_study_options
 from emgd.daemon.errors import UsageError
+from emgd.daemon.recording.loading import read_signals
 from emgd.drivers.recordings.options import ReadOptions
+from emgd.models.recipes.options import RecipeOptions
 
 
 @with_read_options

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from emgd.daemon.cli.reading import read_signals, with_read_options
+from emgd.daemon.cli.read_options import with_read_options
 from emgd.daemon.cli.recipe_options import Channels, Mains, Settings, Signal, parse_options
 from emgd.daemon.cli.study_options import (
     Files,
@@ -15,6 +15,7 @@ from emgd.daemon.cli.study_options import (
     with_study_options,
 )
 from emgd.daemon.errors import UsageError
+from emgd.daemon.recording.loading import read_signals
 from emgd.drivers.recordings.options import ReadOptions
 
 

@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from emgd.daemon.cli.reading import print_warnings, with_read_options
+from emgd.daemon.cli.read_options import with_read_options
+from emgd.daemon.recording.loading import print_warnings
 from emgd.drivers.recordings.options import ReadOptions
 
 

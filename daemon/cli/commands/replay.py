@@ -6,7 +6,8 @@ from typing import Annotated
 
 import typer
 
-from emgd.daemon.cli.reading import read_signals, with_read_options
+from emgd.daemon.cli.read_options import with_read_options
+from emgd.daemon.recording.loading import read_signals
 from emgd.drivers.recordings.options import ReadOptions
 
 

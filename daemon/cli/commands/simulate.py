@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Argument, Option
 
-from emgd.daemon.cli.reading import read_file, with_read_options
+from emgd.daemon.cli.read_options import with_read_options
 from emgd.daemon.errors import UsageError
+from emgd.daemon.recording.loading import read_file
 from emgd.drivers.recordings.options import ReadOptions
 
 if TYPE_CHECKING:

@@ -8,7 +8,6 @@ import pytest
 from emgd.daemon.calibration.fitting import fit
 from emgd.daemon.calibration.plan import Plan
 from emgd.daemon.calibration.session import Session, true_rate_hz
-from emgd.daemon.cli.recipe_options import RecipeOptions
 from emgd.daemon.errors import UsageError
 from emgd.drivers.recordings.read import read_recording
 from emgd.drivers.simulation.wearer import SimulatedWearer
@@ -16,6 +15,7 @@ from emgd.models.errors import ModelError
 from emgd.models.labelled import IGNORE
 from emgd.models.model_file import load_model
 from emgd.models.recipes.catalog import make_recipe
+from emgd.models.recipes.options import RecipeOptions
 from tests.support.calibrating import Pupil, empty_batch, make_status
 
 PLAN = Plan(("fist", "../../öffnen"), repetitions=2)

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from emgd.daemon.cli.reading import read_signals
+from emgd.daemon.recording.loading import read_signals
 from emgd.drivers.profiles.load import load_profile
 from emgd.drivers.recordings.options import ReadOptions
 from emgd.drivers.simulation.ble_device import SimulatedBleDevice

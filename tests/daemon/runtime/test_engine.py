@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from msgspec.structs import replace
 
-from emgd.daemon.cli.reading import read_signals
+from emgd.daemon.recording.loading import read_signals
 from emgd.daemon.recording.recorder import Recorder
 from emgd.daemon.runtime.engine import Engine
 from emgd.daemon.runtime.ring_buffer import RingBuffer

@@ -1,20 +1,13 @@
-"""The options and warnings that every command shares which reads a recording."""
+"""The options of every command that reads a recording."""
 
 import math
-import sys
-from collections.abc import Iterable
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from emgd.daemon.cli.option_group import option_group
 from emgd.daemon.errors import UsageError
 from emgd.drivers.recordings.options import NONE, ReadOptions
-
-if TYPE_CHECKING:
-    from emgd.drivers.recordings.recording import Recording
-    from emgd.models.labelled import LabelledSignal
 
 
 def _option(flag: str, metavar: str, text: str) -> Any:
@@ -75,29 +68,3 @@ def _split(words: str | None) -> tuple[str, ...]:
 
 with_read_options = option_group("read_options", _read_options)
 """Gives a command the options above, in place of its parameter ``read_options``."""
-
-
-def read_file(path: Path, read_options: ReadOptions, *, needs_labels: bool = True) -> "Recording":
-    """Read one recording, and print its warnings on standard error."""
-    from emgd.drivers.recordings.read import read_recording
-
-    recording = read_recording(path, read_options, needs_labels=needs_labels)
-    print_warnings(path, recording.warnings)
-    return recording
-
-
-def read_signals(
-    paths: Iterable[Path], read_options: ReadOptions, *, needs_labels: bool = True
-) -> list["LabelledSignal"]:
-    """Read recordings for the models. Without ``needs_labels``, doubt about labels is no error."""
-    from emgd.models.labelled import LabelledSignal
-
-    return [
-        LabelledSignal.of(read_file(path, read_options, needs_labels=needs_labels), str(path))
-        for path in paths
-    ]
-
-
-def print_warnings(path: Path, warnings: Iterable[str]) -> None:
-    for warning in warnings:
-        print(f"emgd: warning: {path}: {warning}", file=sys.stderr)

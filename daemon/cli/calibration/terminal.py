@@ -16,8 +16,8 @@ from rich.text import Text
 
 from emgd.daemon.calibration.prompts import Answer, Prompt, Question
 from emgd.daemon.calibration.session import Session
-from emgd.daemon.calibration.subscription import Subscription
 from emgd.daemon.reports.terminal import print_text
+from emgd.daemon.streams.subscription import Subscription
 
 _WIDTH = 76
 _REDRAW_S = 0.1

@@ -14,16 +14,16 @@ from emgd.daemon.calibration.handover import Handover
 from emgd.daemon.calibration.plan import Plan
 from emgd.daemon.calibration.prompts import MOVING_WARNING
 from emgd.daemon.calibration.session import Session
-from emgd.daemon.calibration.setting import Setting
-from emgd.daemon.calibration.subscription import Subscription
-from emgd.daemon.calibration.terminal import choose, minutes, record
-from emgd.daemon.cli.recipe_options import RecipeOptions
+from emgd.daemon.cli.calibration.setting import Setting
+from emgd.daemon.cli.calibration.terminal import choose, minutes, record
 from emgd.daemon.control import Status, read_status
 from emgd.daemon.errors import UsageError
 from emgd.daemon.reports.held_out import print_held_out
 from emgd.daemon.reports.terminal import print_text
+from emgd.daemon.streams.subscription import Subscription
 from emgd.drivers.errors import DriverError
 from emgd.models.errors import ModelError
+from emgd.models.recipes.options import RecipeOptions
 
 NOT_IN_USE_STATUS = 1
 STOPPED_STATUS = 130

@@ -1,0 +1,1 @@
+"""Calibration in a terminal: finding the signal, showing the cues, and the words at the end."""
