@@ -16,6 +16,7 @@ from aiohttp import web
 from emgd.daemon.errors import UsageError
 from emgd.daemon.monitor import DEFAULT_HTTP_PORT
 from emgd.daemon.monitor.server import make_app
+from emgd.daemon.signals import ending_signals
 
 _LOOPBACK = "127.0.0.1"
 
@@ -36,14 +37,14 @@ def listen(http_port: int | None) -> socket.socket:
 
 
 def serve(name: str, listener: socket.socket, folder: Path, opens_browser: bool) -> None:
-    """Print the page's address, and serve it until SIGINT, SIGTERM or SIGHUP."""
+    """Print the page's address, and serve it until Ctrl-C or another ending signal."""
     with listener:
         asyncio.run(_serve(make_app(name, folder), listener, opens_browser))
 
 
 async def _serve(app: web.Application, listener: socket.socket, opens_browser: bool) -> None:
     is_stopped = asyncio.Event()
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+    for number in (signal.SIGINT, *ending_signals()):
         asyncio.get_running_loop().add_signal_handler(number, is_stopped.set)
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=1.0)
     await runner.setup()

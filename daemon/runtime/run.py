@@ -17,8 +17,8 @@ from emgd.daemon.runtime.loop import Loop
 from emgd.daemon.runtime.report import Reporter
 from emgd.daemon.runtime.requests import Requests
 from emgd.daemon.runtime.ring_buffer import RingBuffer
-from emgd.daemon.runtime.signals import Signals
 from emgd.daemon.service.notify import Notifier
+from emgd.daemon.signals import Signals
 from emgd.daemon.streams.outlets import Outlets
 from emgd.daemon.streams.relay import relay_discovery
 from emgd.drivers.errors import DriverError

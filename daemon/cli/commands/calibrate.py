@@ -1,6 +1,5 @@
 """``emgd calibrate``"""
 
-import signal
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -17,6 +16,7 @@ from emgd.daemon.cli.run_options import (
     RateOption,
 )
 from emgd.daemon.errors import UsageError
+from emgd.daemon.signals import stop_as_on_ctrl_c
 from emgd.models.recipes.options import RecipeOptions
 
 
@@ -88,8 +88,7 @@ def command(
     from emgd.daemon.cli.calibration.guide import calibrate
     from emgd.daemon.cli.calibration.setting import open_setting, simulated_setting
 
-    for number in (signal.SIGTERM, signal.SIGHUP):  # the SSH link may drop
-        signal.signal(number, signal.default_int_handler)
+    stop_as_on_ctrl_c()
     with (
         simulated_setting(short)
         if simulate

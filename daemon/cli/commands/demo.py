@@ -1,6 +1,5 @@
 """``emgd demo``"""
 
-import signal
 import sys
 import time
 from typing import Annotated, Literal
@@ -9,6 +8,7 @@ from typer import Option
 
 from emgd.daemon.errors import UsageError
 from emgd.daemon.names import check_name
+from emgd.daemon.signals import stop_as_on_ctrl_c
 
 
 def command(
@@ -40,8 +40,7 @@ def command(
     if http_port is not None and not monitor:
         raise UsageError("--http-port is the live page's port. Add --monitor")
     name = name if name is None else check_name(name)
-    for ending in (signal.SIGTERM, signal.SIGHUP):  # clean up after these as after Ctrl-C
-        signal.signal(ending, signal.default_int_handler)
+    stop_as_on_ctrl_c()
     print("Training on a simulated wearer, and starting the daemon...", file=sys.stderr)
     from emgd.daemon.demo.loopback import lsl_on_loopback
     from emgd.daemon.demo.rig import running_rig

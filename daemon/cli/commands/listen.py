@@ -1,7 +1,6 @@
 """``emgd listen``"""
 
 import json
-import signal
 import sys
 from contextlib import suppress
 from typing import TYPE_CHECKING, Annotated
@@ -10,6 +9,7 @@ from typer import Option
 
 from emgd.daemon.cli.run_options import NameOption, NetworkOption
 from emgd.daemon.names import DEFAULT_NAME
+from emgd.daemon.signals import stop_as_on_ctrl_c
 
 if TYPE_CHECKING:
     from emgd.daemon.client import Event
@@ -27,7 +27,7 @@ def command(
     """
     from emgd.daemon.client import Client
 
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    stop_as_on_ctrl_c()
     with suppress(KeyboardInterrupt), Client(name, network=bool(network)) as client:
         print(f"Listening for the daemon {name}. Ctrl-C stops.", file=sys.stderr)
         for event in client.events():

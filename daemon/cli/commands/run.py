@@ -16,7 +16,7 @@ from emgd.daemon.cli.run_options import (
     PortOption,
     RateOption,
 )
-from emgd.daemon.runtime.signals import Signals
+from emgd.daemon.signals import Signals
 
 
 def command(

@@ -2,7 +2,6 @@
 
 import math
 import shlex
-import signal
 import sys
 import time
 from contextlib import suppress
@@ -14,6 +13,7 @@ from typer import Argument, Option
 from emgd.daemon.cli.read_options import with_read_options
 from emgd.daemon.errors import UsageError
 from emgd.daemon.recording.loading import read_file
+from emgd.daemon.signals import stop_as_on_ctrl_c
 from emgd.drivers.recordings.options import ReadOptions
 
 if TYPE_CHECKING:
@@ -62,7 +62,7 @@ def command(
     from emgd.drivers.simulation.fitting import fit_to_converter
     from emgd.drivers.simulation.simulate import simulate_device
 
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    stop_as_on_ctrl_c()
     profile, rate_hz = load_profile(device), read_options.rate_hz
     if gain is not None and not (file and 0 < gain < math.inf):
         raise UsageError("--gain needs a FILE, and a number above 0")
