@@ -1,11 +1,11 @@
 """The stream ``NAME-cues``: what the wearer is asked to do, for recorders and simulated wearers."""
 
-import socket
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
+from emgd.daemon.streams.outlets import source_id
 from emgd.daemon.streams.subscription import RESOLVE_S
 from emgd.drivers.transports.lsl_library import load_lsl
 
@@ -19,8 +19,7 @@ class CueOutlet:
 
     def __init__(self, name: str) -> None:
         lsl = load_lsl()
-        source_id = f"emgd-{socket.gethostname()}-{name}-cues"
-        info = lsl.StreamInfo(f"{name}-cues", "Markers", 1, 0, "string", source_id)
+        info = lsl.StreamInfo(f"{name}-cues", "Markers", 1, 0, "string", source_id(name, "cues"))
         info.set_channel_labels(["cue"])
         self._outlet: Any = lsl.StreamOutlet(info)
         self._cue: str | None = None

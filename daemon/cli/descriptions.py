@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from emgd.daemon.wording import printable
 from emgd.drivers.recordings.labels import natural_order
 from emgd.drivers.recordings.read import Inspection
 from emgd.models.labelled import IGNORE
@@ -127,7 +128,7 @@ def as_text(rows: dict[str, str]) -> str:
     width = max(shutil.get_terminal_size((100, 24)).columns - indent, 40)
     for title, text in rows.items():
         for paragraph in text.splitlines():
-            plain = "".join(sign if sign.isprintable() else "?" for sign in paragraph)
+            plain = printable(paragraph)
             for line in textwrap.wrap(plain, width, break_long_words=False, break_on_hyphens=False):
                 lines.append(f"{title:{indent}}{line}")
                 title = ""

@@ -9,6 +9,7 @@ from typing import Any
 import msgspec
 
 from emgd.daemon.errors import UsageError
+from emgd.daemon.wording import printable
 from emgd.drivers.discovery.dump import dump_port
 from emgd.drivers.discovery.gatt import explore
 from emgd.drivers.discovery.measure import Measurement, measure
@@ -138,8 +139,7 @@ def _device_flag(profile: str) -> str:
 
 
 def _print_rows(rows: list[list[str]]) -> None:
-    """In columns. Names come from strangers' devices, so control characters are not passed on."""
-    rows = [["".join(c if c.isprintable() else "?" for c in cell) for cell in row] for row in rows]
+    rows = [list(map(printable, row)) for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         print(" ", "  ".join(map(str.ljust, row, widths)).rstrip())

@@ -4,13 +4,10 @@ import io
 import os
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 
 import typer
 
-from emgd.daemon.errors import UsageError
-from emgd.drivers.errors import DriverError
-from emgd.models.errors import ModelError
+from emgd.daemon.errors import USER_ERRORS
 
 COMMANDS = {
     "Get started": ("demo", "devices", "calibrate"),
@@ -33,10 +30,7 @@ def build_app(wanted: str | None = None) -> typer.Typer:
     app.callback()(lambda: None)
     panels = {name: panel for panel, names in COMMANDS.items() for name in names}
     for name in [wanted] if wanted in panels else panels:
-        module = f"emgd.daemon.cli.commands.{name}"
-        if find_spec(module) is None:
-            continue
-        command = import_module(module).command
+        command = import_module(f"emgd.daemon.cli.commands.{name}").command
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name, rich_help_panel=panels[name])
         else:
@@ -53,6 +47,6 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         build_app(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="emgd")
-    except (DriverError, ModelError, UsageError) as error:
+    except USER_ERRORS as error:
         print(f"emgd: {error}", file=sys.stderr)
         sys.exit(BAD_INPUT_STATUS)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from emgd.daemon.errors import UsageError
+from emgd.daemon.wording import counted
 
 if TYPE_CHECKING:
     from emgd.models.model import Model
@@ -37,13 +38,9 @@ def describe(model: "Model", output: Path) -> str:
     unused = [str(c) for c in range(1, frontend.n_channels + 1) if c not in frontend.channels]
     without = f" (not using {', '.join(unused)})" if unused else ""
     hum = f"{frontend.mains_hz:g} Hz hum" if frontend.mains_hz else "no hum"
-    gestures = _counted(len(model.gestures), "gesture")
-    channels = _counted(frontend.n_channels, f"{frontend.kind} channel")
+    gestures = counted(len(model.gestures), "gesture")
+    channels = counted(frontend.n_channels, f"{frontend.kind} channel")
     return (
         f"Wrote {output}: recipe {model.recipe}, {gestures}, {channels}{without} at "
         f"{frontend.rate_hz:g} Hz, {hum}"
     )
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"

@@ -12,16 +12,14 @@ from emgd.daemon.calibration.plan import Plan
 from emgd.daemon.calibration.prompts import Answer, Prompt
 from emgd.daemon.calibration.session import Session
 from emgd.daemon.control import Status
-from emgd.daemon.errors import UsageError
+from emgd.daemon.errors import USER_ERRORS, UsageError
 from emgd.daemon.streams.subscription import Batch
 from emgd.drivers.errors import DriverError
-from emgd.models.errors import ModelError
 from emgd.models.model import Model
 from emgd.models.recipes.catalog import make_recipe
 from emgd.models.recipes.options import RecipeOptions
 
 Stage = Literal["idle", "recording", "training", "stopped", "result"]
-USER_ERRORS = (DriverError, ModelError, UsageError)
 
 
 class CalibrationView(msgspec.Struct, frozen=True, omit_defaults=True):

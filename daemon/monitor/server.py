@@ -13,7 +13,8 @@ from aiohttp import WSMsgType, web
 
 from emgd.daemon.calibration.plan import DEFAULT_HOLD_S, DEFAULT_REPETITIONS, PRESETS, Plan
 from emgd.daemon.calibration.prompts import MOVING_WARNING
-from emgd.daemon.monitor.calibrator import USER_ERRORS, Calibrator
+from emgd.daemon.errors import USER_ERRORS
+from emgd.daemon.monitor.calibrator import Calibrator
 from emgd.daemon.monitor.guard import add_headers, refuse_foreign
 from emgd.daemon.monitor.view import View
 from emgd.daemon.streams.subscription import Subscription

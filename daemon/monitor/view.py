@@ -11,6 +11,7 @@ from emgd.daemon.control import Status
 from emgd.daemon.monitor.traces import Columns, Traces
 from emgd.daemon.streams.detail import EventMessage, StateMessage
 from emgd.daemon.streams.subscription import Batch
+from emgd.daemon.wording import counted
 
 N_EVENTS = 30
 _FAULT_TITLES = {
@@ -109,7 +110,7 @@ class View:
             alarm = Alarm("Fault", title, self._state.detail)
         facts = [status.device]
         if status.n_channels:
-            facts.append(f"{status.n_channels} channel{'s' * (status.n_channels > 1)}")
+            facts.append(counted(status.n_channels, "channel"))
         if status.rate_hz:
             facts.append(f"{status.rate_hz:g} Hz")
         if status.lost_samples:

@@ -8,11 +8,11 @@ from emgd.daemon.reports.content import (
     Picture,
     Report,
     Table,
-    counted,
     number,
     provenance,
     rounded,
 )
+from emgd.daemon.wording import counted
 from emgd.models.evaluation.accuracy import unit_of
 from emgd.models.evaluation.channels import ChannelStudy
 from emgd.models.evaluation.redundancy import Redundancy, listed

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from emgd.daemon.reports.content import Report, Table, counted, number, provenance, rounded
+from emgd.daemon.reports.content import Report, Table, number, provenance, rounded
+from emgd.daemon.wording import counted
 from emgd.models.evaluation.papers import Grid
 from emgd.models.labelled import LabelledSignal
 from emgd.models.recipes.catalog import Recipe

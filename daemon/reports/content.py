@@ -55,10 +55,6 @@ def number(value: float | None, decimals: int = 1, unit: str = "") -> str:
     return NO_VALUE if value is None else f"{value:.{decimals}f}{unit}"
 
 
-def counted(n: int, noun: str) -> str:
-    return f"{n} {noun}{'' if n == 1 else 's'}"
-
-
 def rounded(value: Any, decimals: int = 1) -> Any:
     """A figure for JSON, or a dict of them."""
     if isinstance(value, dict):

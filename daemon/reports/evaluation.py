@@ -12,12 +12,12 @@ from emgd.daemon.reports.content import (
     Picture,
     Report,
     Table,
-    counted,
     number,
     provenance,
     rounded,
 )
 from emgd.daemon.reports.held_out import confusion_table
+from emgd.daemon.wording import counted
 from emgd.models.evaluation.confusion import Confusion
 from emgd.models.evaluation.evaluate import Evaluation
 from emgd.models.evaluation.events import event_figures

@@ -8,7 +8,7 @@ from msgspec.structs import asdict, replace
 
 from emgd.daemon.config import Config
 from emgd.daemon.control.messages import Reply
-from emgd.daemon.errors import UsageError
+from emgd.daemon.errors import USER_ERRORS, UsageError
 from emgd.daemon.runtime.engine import Engine
 from emgd.daemon.runtime.loop import Loop
 from emgd.daemon.runtime.model_store import (
@@ -18,7 +18,6 @@ from emgd.daemon.runtime.model_store import (
     store_model,
 )
 from emgd.daemon.runtime.report import Reporter
-from emgd.drivers.errors import DriverError
 from emgd.models.errors import ModelError
 from emgd.models.model_file import model_from_bytes
 
@@ -67,7 +66,7 @@ class Requests:
                 config = replace(self._config, model=fresh.model, caution=fresh.caution)
                 loaded = read_model(config)
                 self._loop.submit(lambda: self._use(loaded, config)).result()
-            except (DriverError, ModelError, UsageError, OSError) as error:
+            except (*USER_ERRORS, OSError) as error:
                 log.error("reload refused, going on as before: %s", error)
                 return
             log.info("reloaded: %s", _describe(loaded))

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from emgd.daemon.config import Config
 from emgd.daemon.control.server import claim_name, serve
-from emgd.daemon.errors import UsageError
+from emgd.daemon.errors import USER_ERRORS
 from emgd.daemon.recording.recorder import Recorder
 from emgd.daemon.runtime.engine import Engine
 from emgd.daemon.runtime.loop import Loop
@@ -21,12 +21,10 @@ from emgd.daemon.service.notify import Notifier
 from emgd.daemon.signals import Signals
 from emgd.daemon.streams.outlets import Outlets
 from emgd.daemon.streams.relay import relay_discovery
-from emgd.drivers.errors import DriverError
 from emgd.drivers.open import open_source
 from emgd.drivers.profiles.load import load_profile
 from emgd.drivers.source import Source
 from emgd.drivers.transports.lsl_library import load_lsl, own_config
-from emgd.models.errors import ModelError
 
 _LINGER_S = 0.05
 _READER_STOP_S = 0.55
@@ -85,9 +83,7 @@ def run_daemon(config: Config, read_config: Callable[[], Config], signals: Signa
                     signals.must_reload = False
                     threading.Thread(target=reload, name="reload", daemon=True).start()
         except Exception as error:
-            if engine.tally.samples == 0 and isinstance(
-                error, DriverError | ModelError | UsageError
-            ):
+            if engine.tally.samples == 0 and isinstance(error, USER_ERRORS):
                 detail = str(error)
                 raise
             reason, detail = "crashed", f"the daemon failed ({error!r}). Look at its log"

@@ -17,6 +17,11 @@ _BUFFER_S = 30  # for a stalled subscriber; on a stream with no rate, hundreds o
 _XDF_UNITS = {"uV": "microvolts", "µV": "microvolts", "mV": "millivolts", "V": "volts"}
 
 
+def source_id(name: str, role: str) -> str:
+    """With the host in it, an inlet never recovers onto another machine's daemon."""
+    return f"emgd-{socket.gethostname()}-{name}-{role}"
+
+
 class Outlets:
     """``NAME-events``, ``-state``, ``-signal`` and ``-detail``. Use it from one thread."""
 
@@ -104,10 +109,9 @@ class Outlets:
         unit: str = "none",
         variant: str = "",
     ) -> Any:
-        # With the host in it, an inlet never recovers onto another machine's daemon.
-        source_id = f"emgd-{socket.gethostname()}-{self._name}-{role}{variant}"
+        identity = source_id(self._name, role + variant)
         described = self._lsl.StreamInfo(
-            f"{self._name}-{role}", kind, len(labels), rate_hz, value_format, source_id
+            f"{self._name}-{role}", kind, len(labels), rate_hz, value_format, identity
         )
         described.set_channel_labels(list(labels))
         described.set_channel_types(kind)
