@@ -12,7 +12,7 @@ import msgspec
 from emgd.daemon.recording.loading import read_signals
 from emgd.drivers.recordings.options import ReadOptions
 from emgd.models.errors import ModelError
-from emgd.models.evaluation.held_out import HeldOut, check_held_out, check_model
+from emgd.models.evaluation.held_out import HeldOut, check_held_out, score_model
 from emgd.models.model import Model
 from emgd.models.model_file import save_model
 from emgd.models.recipes.options import RecipeOptions
@@ -48,7 +48,7 @@ def fit(job: Job) -> Outcome:
     signals = read_signals(job.recordings, ReadOptions())
     if job.present:
         model = adapt(job.present, signals)
-        held_out = check_model(model, signals)
+        held_out = score_model(model, signals)
         method = "Scored on the repetitions that it was adapted on; none is left to hold out."
     else:
         recipe, channels, kind, mains_hz = job.options

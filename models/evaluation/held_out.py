@@ -72,10 +72,10 @@ def check_held_out(
     return _judged(Confusion.of(answers, gestures))
 
 
-def check_model(
+def score_model(
     model: Model, signals: Sequence[LabelledSignal], caution: float = DEFAULT_CAUTION
 ) -> HeldOut:
-    """The same outcome for a trained model, on recordings that it has not seen."""
+    """The same outcome for a model that is trained already, perhaps on these very recordings."""
     gestures = sorted({*model.gestures, *gesture_names(signals)})
     return _judged(
         Confusion.of(replay_answers(model, map(Trial.whole, signals), caution), gestures)

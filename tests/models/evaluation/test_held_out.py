@@ -3,7 +3,7 @@ import pytest
 from rich.console import Console
 
 from emgd.daemon.reports.held_out import print_held_out
-from emgd.models.evaluation.held_out import HeldOut, check_held_out, check_model
+from emgd.models.evaluation.held_out import HeldOut, check_held_out, score_model
 from emgd.models.recipes.catalog import RECIPES, make_recipe
 from emgd.models.recipes.training_set import gather
 from emgd.models.training import train
@@ -45,7 +45,7 @@ def test_twins_are_named_as_a_confused_pair():
 
 def test_a_gesture_too_weak_for_the_model_is_missed():
     weak = performed(gains={**GAINS, "open": (1, 1, 1, 1)}, seed=1)
-    result = check_model(train([performed()], "thumb"), [weak])
+    result = score_model(train([performed()], "thumb"), [weak])
     assert result.confusion.counts[1] == [0, 0, 0, 4]
     assert "open gave no event in 4 of 4" in printed(result)
 
