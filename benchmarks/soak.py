@@ -71,9 +71,7 @@ def stamp_error_s(device: Device, ring: RingBuffer, loop: Loop, inlet: Any) -> f
 def main() -> None:
     parser = ArgumentParser(description=__doc__)
     parser.add_argument("--hours", type=float, default=24.0)
-    parser.add_argument(
-        "--record", type=Path, help="also record, at 115 MB an hour, in this folder"
-    )
+    parser.add_argument("--record", type=Path, help="also record, in this folder")
     options = parser.parse_args()
     logging.disable(logging.WARNING)  # the faults are meant
     with private_home(), ExitStack() as stack:
