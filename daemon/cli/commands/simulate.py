@@ -6,7 +6,7 @@ import sys
 import time
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 from typer import Argument, Option
 
@@ -15,9 +15,6 @@ from emgd.daemon.errors import UsageError
 from emgd.daemon.recording.loading import read_file
 from emgd.daemon.signals import stop_as_on_ctrl_c
 from emgd.drivers.recordings.options import ReadOptions
-
-if TYPE_CHECKING:
-    from emgd.drivers.simulation.device import SimulatedDevice
 
 _LINGER_S = 1.0  # closing a port discards what its reader has yet to read
 
@@ -79,26 +76,22 @@ def command(
         samples, change = fit_to_converter(recording.samples, simulated.profile.expected, gain)
         if change:
             _say(f"To fit {profile.name}, the samples were {change}.")
+    else:
+        from emgd.drivers.simulation.routine import Routine  # slow, so before the device appears
+
+        routine = Routine(simulated, kind, lambda gesture: _say(f"The simulated wearer: {gesture}"))
     with suppress(KeyboardInterrupt), simulated:
         settings = [f"{key}={shlex.quote(value)}" for key, value in simulated.environment.items()]
         run = shlex.join(["emgd", "run", "--device", device, *simulated.run_options])
         print(simulated.location, " ".join([*settings, run]), sep="\n", flush=True)
         _say("Waiting for a reader. Ctrl-C stops." if wait else "Ctrl-C stops.")
+        simulated.wait_for_reader(None if wait else 0)
         if file:
-            simulated.wait_for_reader(None if wait else 0)
             _say(f"Playing {file}: {len(samples) / simulated.rate_hz:.1f} s.")
             simulated.play(samples, loop=loop)
             time.sleep(_LINGER_S)
         else:
-            _play_wearer(simulated, kind, wait)
-
-
-def _play_wearer(device: "SimulatedDevice", kind: Literal["raw", "envelope"], wait: bool) -> None:
-    from emgd.drivers.simulation.routine import Routine
-
-    routine = Routine(device, kind, lambda gesture: _say(f"The simulated wearer: {gesture}"))
-    device.wait_for_reader(None if wait else 0)
-    device.play(routine.read)
+            simulated.play(routine.read)
 
 
 def _say(message: str) -> None:
