@@ -54,7 +54,7 @@ def find_layout(lines: Sequence[str]) -> Layout:
     kinds = _kinds([row for row in sample if len(row) == width], width, dialect)
     first = _first_row(lines, kinds, dialect)
     above = [_header_cells(line, dialect, width) for line in lines[max(first - 6, 0) : first]]
-    names, units, rates_hz = _read_header(above, width, dialect)
+    names, units, rates_hz = _read_header(above, width)
     if isinstance(dialect, Printed) and (any(dialect.names) or not names):
         names = [name if name != "b" else "" for name in dialect.names]
     if len(names) > width:  # slower signals, or labels, leave the last cells of most rows empty
@@ -140,7 +140,7 @@ def _header_cells(line: str, dialect: Dialect, width: int) -> list[str]:
 
 
 def _read_header(
-    above: list[list[str]], width: int, dialect: Dialect
+    above: list[list[str]], width: int
 ) -> tuple[list[str], dict[int, str], dict[int, float]]:
     """The nearest line above that names the columns, and what the lines between add."""
     units: dict[int, str] = {}
