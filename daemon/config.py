@@ -8,6 +8,7 @@ import msgspec
 from emgd.daemon.errors import UsageError
 from emgd.daemon.names import DEFAULT_NAME, check_name
 from emgd.drivers.text.toml import read_toml
+from emgd.models.caution import DEFAULT_CAUTION
 
 HIGHEST_RATE_HZ = 100_000
 
@@ -26,7 +27,7 @@ class Config(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_only=Tr
     name: str = DEFAULT_NAME
     record: str | None = None
     """The folder for recordings."""
-    caution: float = 0.5
+    caution: float = DEFAULT_CAUTION
     network: bool = False
     """Whether other machines can discover the streams."""
 

@@ -32,8 +32,8 @@ def open_source(
             raise DriverError(f"--address is for BLE and LSL; give {profile.name} --port alone")
         if not port:
             raise DriverError(
-                f"--device {profile.name} needs --port, such as /dev/ttyACM0. "
-                "`emgd devices` lists the ports"
+                f"--device {profile.name} needs --port, such as /dev/ttyACM0, or `port` in the "
+                "configuration file. `emgd devices` lists the ports"
             )
         link = replace(profile.serial, baud=baud) if baud else profile.serial
         return SerialSource(profile, link, port)

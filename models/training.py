@@ -1,14 +1,15 @@
 """Training and adapting a model."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+
+from msgspec.structs import replace
 
 from emgd.models.errors import ModelError
 from emgd.models.labelled import LabelledSignal
 from emgd.models.model import Model
 from emgd.models.recipes.catalog import Recipe, make_recipe, recipe_of
 from emgd.models.recipes.default import DefaultRecipe
-from emgd.models.recipes.training_set import check_alike, gather, moving_channels
+from emgd.models.recipes.training_set import TrainingSet, check_alike, gather, moving_channels
 from emgd.models.rules.tracking import TrackingRule
 from emgd.models.signal.kind import SignalKind
 
@@ -58,7 +59,9 @@ def adapt(model: Model, signals: Sequence[LabelledSignal]) -> Model:
             f"{today.names}: channel {flat[0]} is flat, and the model uses it. Check its lead and "
             "record again, or train a new model"
         )
-    today = replace(today, gestures=model.gestures)
+    # A short recording shows too little of how still a living channel can be.
+    stillness = frontend.stillness.or_longer(today.frontend.stillness)
+    today = TrainingSet(signals, model.gestures, replace(today.frontend, stillness=stillness))
     if not isinstance(model.rule, TrackingRule):
         return recipe_of(model).fit(today)
 

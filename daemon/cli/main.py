@@ -1,9 +1,12 @@
 """The ``emgd`` program: finds the command, and turns bad input into one message."""
 
+import inspect
 import io
 import os
+import re
 import sys
 from importlib import import_module
+from typing import Annotated
 
 import typer
 
@@ -18,6 +21,22 @@ COMMANDS = {
 BAD_INPUT_STATUS = 2
 
 
+def _print_version(is_wanted: bool) -> None:
+    if is_wanted:
+        from importlib.metadata import version
+
+        print(f"emgd {version('emgd')}")
+        raise typer.Exit
+
+
+def _program_options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
+
+
 def build_app(wanted: str | None = None) -> typer.Typer:
     """Assemble the commands; only ``wanted`` is imported if it names one."""
     app = typer.Typer(
@@ -27,14 +46,16 @@ def build_app(wanted: str | None = None) -> typer.Typer:
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"]},
     )
-    app.callback()(lambda: None)
+    app.callback()(_program_options)
     panels = {name: panel for panel, names in COMMANDS.items() for name in names}
     for name in [wanted] if wanted in panels else panels:
         command = import_module(f"emgd.daemon.cli.commands.{name}").command
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name, rich_help_panel=panels[name])
         else:
-            app.command(name, rich_help_panel=panels[name])(command)
+            # Typer would keep the docstring's line breaks, whatever the terminal's width.
+            text = re.sub(r"(?<!\n)\n(?!\n)", " ", inspect.getdoc(command) or "")
+            app.command(name, help=text, rich_help_panel=panels[name])(command)
     return app
 
 

@@ -16,7 +16,7 @@ def _option(flag: str, metavar: str, text: str) -> Any:
 
 def _read_options(
     rate: Annotated[
-        float | None, _option("--rate", "HZ", "The sampling rate, if the file lacks it.")
+        float | None, _option("--rate", "HZ", "The sampling rate. Overrides the file's.")
     ] = None,
     columns: Annotated[
         str | None, _option("--columns", "LIST", "The columns that are EMG: names, or 2-9.")

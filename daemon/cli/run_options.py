@@ -10,7 +10,7 @@ from typer import Option
 
 ConfigOption = Annotated[
     Path | None,
-    Option("--config", metavar="FILE", help="A TOML file with the same keys as these flags."),
+    Option("--config", metavar="FILE", help="A TOML file whose keys are the flags of emgd run."),
 ]
 DeviceOption = Annotated[
     str | None,
@@ -43,3 +43,7 @@ NetworkOption = Annotated[
 ]
 NameOption = Annotated[str, Option("--name", metavar="NAME", help="The daemon's name.")]
 """For commands that address a running daemon; give it the default ``DEFAULT_NAME``."""
+CautionOption = Annotated[
+    float, Option("--caution", metavar="0..1", help="From 0 (quickest) to 1 (fewest wrong events).")
+]
+"""For commands that read no configuration; give it the default ``DEFAULT_CAUTION``."""

@@ -58,6 +58,8 @@ class Status(msgspec.Struct, frozen=True, kw_only=True):
     """Dropped because the ring buffer was full."""
     skipped_samples: int
     """Too old for the recognizer by the time it came to them."""
+    repeated_packets: int
+    reordered_packets: int
     junk_bytes: int
     reconnects: int
     lag_ms: float

@@ -32,7 +32,7 @@ def confusion_table(confusion: Confusion, title: str) -> Table:
     """Columns go by number, so that ten long names still fit a terminal."""
     numbers = [str(index + 1) for index in range(len(confusion.gestures))]
     rows = [
-        [f"{index:>{len(numbers[-1])}} {name}", number(recall, 0), *(str(n or "·") for n in row)]
+        [f"{index:>{len(numbers[-1])}}. {name}", number(recall, 0), *(str(n or "·") for n in row)]
         for index, (name, recall), row in zip(
             numbers, confusion.recall.items(), confusion.counts, strict=True
         )

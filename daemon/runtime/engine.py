@@ -18,10 +18,10 @@ from emgd.daemon.runtime.recognition import LiveRecognition
 from emgd.daemon.runtime.ring_buffer import Block, Item, LinkDown
 from emgd.daemon.streams.detail import EventMessage
 from emgd.drivers.source import SignalInfo
+from emgd.models.caution import DEFAULT_CAUTION
 from emgd.models.errors import ModelError
 from emgd.models.labelled import Floats
 from emgd.models.model import Model
-from emgd.models.recognition.recognizer import DEFAULT_CAUTION
 
 NO_DATA_S = 0.18
 """The silence that releases. The reader's pause and a turn of the loop bring it to 225 ms."""

@@ -58,6 +58,8 @@ class Reporter:
             bridged_samples=tally.bridged_samples,
             overrun_samples=self._ring.overrun_samples,
             skipped_samples=tally.skipped_samples,
+            repeated_packets=counters.repeated_packets,
+            reordered_packets=counters.reordered_packets,
             junk_bytes=counters.junk_bytes,
             reconnects=max(counters.connects - 1, 0),
             lag_ms=round(1000 * tally.lag_s, 2),

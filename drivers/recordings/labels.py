@@ -82,6 +82,9 @@ def gesture_labels(
 
     marks = _pair(marks)
     names = distinct_names(marks)
+    if unused := sorted(renamed.keys() - {name.casefold() for name in names}):
+        labelled = f"its labels are {listed(names)}" if names else "it has no labels"
+        contents.warnings.append(f"--rename names {listed(unused)}, but {labelled}")
     has_rest = any(map(is_rest, names))
     has_instants = any(mark.duration_s == 0 and not is_rest(mark.name) for mark in marks)
     if has_instants and not has_rest and options.label_duration_s is None:

@@ -88,6 +88,8 @@ def _read_contents(path: Path, options: ReadOptions) -> Contents:
         start = file.read(256)
     if not start:
         raise DriverError("the file is empty. Record or copy it again")
+    if start.startswith(b"PK") and path.suffix.casefold() == ".emgd":
+        raise DriverError("it is a model, not a recording. Name a recording here")
     for mark, what in _FOREIGN.items():
         if start.startswith(mark):
             raise DriverError(f"it is {what}")

@@ -7,6 +7,7 @@ from functools import partial
 from importlib import import_module
 from typing import Literal, NamedTuple
 
+from emgd.models.caution import DEFAULT_CAUTION
 from emgd.models.classifiers.predictor import Examples, Predictor
 from emgd.models.evaluation.confusion import Answer, Confusion
 from emgd.models.evaluation.folds import Setup, run_folds
@@ -18,7 +19,6 @@ from emgd.models.recipes.published.cutter import Cut, describe
 from emgd.models.recipes.published.recipe import PublishedRecipe
 from emgd.models.recipes.published.segmenters import Windows
 from emgd.models.recipes.training_set import TrainingSet, gesture_names
-from emgd.models.recognition.recognizer import DEFAULT_CAUTION
 
 Unit = Literal["repetition", "segment", "window"]
 

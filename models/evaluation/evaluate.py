@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
+from emgd.models.caution import DEFAULT_CAUTION
 from emgd.models.evaluation.accuracy import Unit, classify, describe_test, fold_gestures, unit_of
 from emgd.models.evaluation.confusion import Confusion
 from emgd.models.evaluation.events import EventFigures, EventTally, event_figures, score_events
@@ -15,7 +16,6 @@ from emgd.models.evaluation.splits import Fold
 from emgd.models.recipes.catalog import Recipe
 from emgd.models.recipes.published.recipe import PublishedRecipe
 from emgd.models.recipes.training_set import TrainingSet
-from emgd.models.recognition.recognizer import DEFAULT_CAUTION
 from emgd.models.recognition.replay import replay
 from emgd.models.rules.published import PublishedRule
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import msgspec
 
+from emgd.models.caution import DEFAULT_CAUTION
 from emgd.models.errors import ModelError
 from emgd.models.evaluation.confusion import Answer, Confusion
 from emgd.models.evaluation.events import first_answers
@@ -13,7 +14,6 @@ from emgd.models.labelled import LabelledSignal
 from emgd.models.model import Frontend, Model
 from emgd.models.recipes.catalog import Recipe
 from emgd.models.recipes.training_set import TrainingSet, gesture_names
-from emgd.models.recognition.recognizer import DEFAULT_CAUTION
 from emgd.models.recognition.replay import replay
 
 _CONFUSED_SHARE = 0.15  # of a pair's repetitions, taken for each other
@@ -22,7 +22,7 @@ _IF_CONFUSED = (
     "Make the two more unlike, move an electrode onto a muscle that only one of them uses, or "
     "drop one"
 )
-_IF_MISSED = "Perform it more firmly and the same way each time, or lower --caution"
+_IF_MISSED = "Perform it more firmly and the same way each time, or run with a lower --caution"
 
 
 class Trouble(msgspec.Struct, frozen=True):

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from emgd.models.caution import DEFAULT_CAUTION
 from emgd.models.errors import ModelError
 from emgd.models.labelled import Floats
 from emgd.models.model import Model
@@ -11,8 +12,6 @@ from emgd.models.rules.decision import REST, Decision
 from emgd.models.signal.filters import CausalFilter
 from emgd.models.signal.segmenter import Segmenter
 from emgd.models.signal.stuck import StuckWatch
-
-DEFAULT_CAUTION = 0.5
 
 
 class Recognizer:
@@ -80,7 +79,7 @@ class Recognizer:
         self._decider = model.rule.start(self._caution)
         self._watch = StuckWatch(model.frontend.stillness, model.rate_hz)
         self._dead: tuple[int, ...] = ()
-        self.dead_channels, self.can_decide = (), True
+        self.energy, self.dead_channels, self.can_decide = 0.0, (), True
         self._block = np.empty((model.step_samples, len(self._columns)))
         self._n_filled = 0
 

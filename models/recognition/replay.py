@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 
+from emgd.models.caution import DEFAULT_CAUTION
 from emgd.models.labelled import LabelledSignal
 from emgd.models.model import Model
 from emgd.models.recognition.events import Event
-from emgd.models.recognition.recognizer import DEFAULT_CAUTION, Recognizer
+from emgd.models.recognition.recognizer import Recognizer
 
 _CHUNK_SAMPLES = 10_000
 

@@ -25,6 +25,11 @@ class Stillness(msgspec.Struct, frozen=True):
     rest_limit_s: tuple[float, ...]
     """In place of ``limit_s`` at or below ``rest_level``, where an envelope has reason to rest."""
 
+    def or_longer(self, other: "Stillness") -> "Stillness":
+        """For each channel, whichever of the two is slower to call it dead."""
+        pairs = zip(msgspec.structs.astuple(self), msgspec.structs.astuple(other), strict=True)
+        return Stillness(*(tuple(map(max, *pair)) for pair in pairs))
+
 
 def learn_stillness(
     signals: Sequence[LabelledSignal], columns: Sequence[int], kind: SignalKind

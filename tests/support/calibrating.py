@@ -28,6 +28,8 @@ def make_status(**changes):
         limits=None,
         quality=("good",) * 16,
         model=None,
+        repeated_packets=0,
+        reordered_packets=0,
         junk_bytes=0,
         reconnects=0,
         lag_ms=0.0,

@@ -113,7 +113,10 @@ def _conclude(outcome: Outcome, setting: Setting, session: Session, console: Con
 def _hand_over(outcome: Outcome, setting: Setting) -> list[Handover]:
     fates = []
     if setting.source == setting.name:
-        fates.append(handover.hand_to_daemon(outcome, setting.name))
+        fate = handover.hand_to_daemon(outcome, setting.name)
+        if setting.is_simulated:  # its daemon's files vanish with it
+            fate = handover.Handover(fate.is_in_use, fate.message, outcome.model)
+        fates.append(fate)
     if setting.output and not any(Path(fate.model) == setting.output for fate in fates):
         fates.append(handover.store(outcome, setting.output))
     return fates

@@ -38,6 +38,7 @@ class Setting(NamedTuple):
     present: Model | None
     """The model to adapt, in the short form."""
     next_step: str
+    is_simulated: bool = False
 
 
 @contextmanager
@@ -89,6 +90,7 @@ def simulated_setting(is_short: bool) -> Iterator[Setting]:
     ):
         yield _of_daemon(read_status(rig.name), None, is_short)._replace(
             folder=default_folder("simulated"),
+            is_simulated=True,
             next_step="the simulated daemon is gone now. Watch one live with: emgd demo --monitor",
         )
 

@@ -14,7 +14,7 @@ from emgd.drivers.recordings.options import ReadOptions
 @with_read_options
 def command(
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="Labelled recordings from today.")
+        list[Path], typer.Argument(metavar="FILE", help="Labelled recordings from today.")
     ],
     model: Annotated[Path, typer.Option("--model", metavar="MODEL", help="The model to refit.")],
     output: Output,
@@ -22,8 +22,9 @@ def command(
 ) -> None:
     """Refit a model after the sensor was put on again.
 
-    One repetition of each gesture is enough. Example: emgd adapt today.edf --model hand.emgd -o
-    today.emgd
+    One repetition of each gesture is enough.
+
+    Example: emgd adapt today.edf --model hand.emgd -o today.emgd
     """
     from emgd.models.model_file import load_model, save_model
     from emgd.models.training import adapt

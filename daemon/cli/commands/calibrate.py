@@ -77,8 +77,11 @@ def command(
     from emgd.daemon.calibration.plan import make_plan
 
     flags = {"device": device, "port": port, "address": address, "baud": baud, "rate": rate}
-    if simulate and any(value is not None for value in (*flags.values(), config, name, model)):
-        raise UsageError("--simulate brings its own device and daemon. Leave the others out")
+    own = {**flags, "config": config, "name": name, "model": model}
+    if simulate and (given := [f"--{flag}" for flag, value in own.items() if value is not None]):
+        raise UsageError(
+            f"--simulate brings its own device and daemon. Leave out {', '.join(given)}"
+        )
     if short and (gestures is not None or repetitions is not None):
         raise UsageError(
             "--short takes the present model's gestures, once each. "

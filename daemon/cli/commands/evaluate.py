@@ -7,6 +7,7 @@ import typer
 
 from emgd.daemon.cli.read_options import with_read_options
 from emgd.daemon.cli.recipe_options import with_recipe_options
+from emgd.daemon.cli.run_options import CautionOption
 from emgd.daemon.cli.study_options import (
     Files,
     Folds,
@@ -16,8 +17,9 @@ from emgd.daemon.cli.study_options import (
     with_study_options,
 )
 from emgd.daemon.errors import UsageError
-from emgd.daemon.recording.loading import read_signals
+from emgd.daemon.recording.loading import print_warnings, read_signals
 from emgd.drivers.recordings.options import ReadOptions
+from emgd.models.caution import DEFAULT_CAUTION
 from emgd.models.recipes.options import RecipeOptions
 
 
@@ -32,9 +34,7 @@ def command(
     ] = None,
     split: Split = None,
     folds: Folds = None,
-    caution: Annotated[
-        float, typer.Option(help="From 0 (quickest) to 1 (fewest wrong events).")
-    ] = 0.5,
+    caution: CautionOption = DEFAULT_CAUTION,
     *,
     study_options: StudyOptions,
     recipe_options: RecipeOptions,
@@ -44,6 +44,8 @@ def command(
     from emgd.daemon.reports.evaluation import evaluation_report
     from emgd.models.evaluation import splits
     from emgd.models.evaluation.evaluate import evaluate
+    from emgd.models.recipes.training_set import gesture_names
+    from emgd.models.repetitions import gesture_labels
 
     kind = parse_split(split)
     if test and (kind or folds):
@@ -52,7 +54,12 @@ def command(
         raise UsageError(f"--caution is {caution:g}. Give a value from 0 (quick) to 1 (careful)")
     signals = read_signals(files, read_options)
     if test:
-        sides = splits.given_split(signals, read_signals(test, read_options))
+        tests = read_signals(test, read_options)
+        sides, trained = splits.given_split(signals, tests), gesture_names(signals)
+        for path, signal in zip(test, tests, strict=True):
+            if unknown := sorted({label.name for label in gesture_labels(signal)} - set(trained)):
+                warning = f"training holds no {' or '.join(unknown)}, so those count as errors"
+                print_warnings(path, [f"{warning}. If only the names differ, pass --rename"])
     else:
         kind = kind or "repetition"
         sides = splits.split(signals, kind, folds or splits.USUAL_FOLDS)

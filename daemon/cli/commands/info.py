@@ -12,7 +12,7 @@ from emgd.drivers.recordings.options import ReadOptions
 
 @with_read_options
 def command(
-    file: Annotated[Path, typer.Argument(help="A recording in any format, or a model.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording, or a model.")],
     read_options: ReadOptions,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:

@@ -48,5 +48,5 @@ def _as_text(event: "Event") -> str:
         return f"{line}{event.reason}: {event.detail}"
     if event.onset is None:
         return line.rstrip()
-    delay_ms = 1000 * (event.t - event.onset)
-    return f"{line}  (confidence {event.confidence:.2f}, {delay_ms:.0f} ms after onset)"
+    age_s = event.t - event.onset
+    return f"{line}  (confidence {event.confidence:.2f}, first seen {age_s:.2f} s before)"

@@ -7,8 +7,10 @@ from typing import Annotated
 import typer
 
 from emgd.daemon.cli.read_options import with_read_options
+from emgd.daemon.cli.run_options import CautionOption
 from emgd.daemon.recording.loading import read_signals
 from emgd.drivers.recordings.options import ReadOptions
+from emgd.models.caution import DEFAULT_CAUTION
 
 
 @with_read_options
@@ -16,9 +18,7 @@ def command(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording; labels are not used.")],
     model_path: Annotated[Path, typer.Option("--model", metavar="MODEL", help="A trained model.")],
     read_options: ReadOptions,
-    caution: Annotated[
-        float, typer.Option(metavar="0..1", help="From 0 (quickest) to 1 (fewest wrong events).")
-    ] = 0.5,
+    caution: CautionOption = DEFAULT_CAUTION,
     as_json: Annotated[bool, typer.Option("--json", help="One JSON object a line.")] = False,
 ) -> None:
     """Print the events that a model finds in a recording.
@@ -41,7 +41,5 @@ def command(
         line = f"{t:10.3f}  {event.kind:5}  {event.gesture}"
         if event.kind == "start":
             fields |= {"onset": round(onset, 6), "confidence": round(event.confidence, 3)}
-            line += (
-                f"  ({1000 * (t - onset):.0f} ms after onset, confidence {event.confidence:.2f})"
-            )
+            line += f"  (confidence {event.confidence:.2f}, first seen {t - onset:.2f} s before)"
         print(json.dumps(fields) if as_json else line)

@@ -79,6 +79,7 @@ def command(
     else:
         from emgd.drivers.simulation.routine import Routine  # slow, so before the device appears
 
+        _say("This wearer follows no cues. To try calibration: emgd calibrate --simulate")
         routine = Routine(simulated, kind, lambda gesture: _say(f"The simulated wearer: {gesture}"))
     with suppress(KeyboardInterrupt), simulated:
         settings = [f"{key}={shlex.quote(value)}" for key, value in simulated.environment.items()]

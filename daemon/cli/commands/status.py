@@ -58,7 +58,11 @@ def _rows(status: "Status") -> list[tuple[str, str]]:
         (
             "Samples",
             f"{status.samples} received, {status.lost_samples} lost ({status.bridged_samples} "
-            f"bridged), {status.overrun_samples} overrun, {status.skipped_samples} skipped; "
+            f"bridged), {status.overrun_samples} overrun, {status.skipped_samples} skipped",
+        ),
+        (
+            "Link",
+            f"{status.repeated_packets} packets repeated, {status.reordered_packets} out of order; "
             f"{status.junk_bytes} junk bytes",
         ),
         ("Lag", f"{status.lag_ms:.1f} ms, at worst {status.worst_lag_ms:.1f} ms"),

@@ -16,7 +16,7 @@ from emgd.models.recipes.options import RecipeOptions
 @with_read_options
 @with_recipe_options
 def command(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Labelled recordings.")],
+    files: Annotated[list[Path], typer.Argument(metavar="FILE", help="Labelled recordings.")],
     output: Output,
     recipe_options: RecipeOptions,
     read_options: ReadOptions,
@@ -27,7 +27,9 @@ def command(
     """Train a model on labelled recordings.
 
     It then checks each gesture on repetitions held out of training, and names the pairs that it
-    confuses. Example: emgd train day1.edf day2.edf -o hand.emgd
+    confuses.
+
+    Example: emgd train day1.edf day2.edf -o hand.emgd
     """
     from emgd.daemon.reports.held_out import print_held_out
     from emgd.models.evaluation.held_out import check_held_out

@@ -1,6 +1,7 @@
 """``train``, ``adapt`` and ``replay``, as a user runs them."""
 
 import json
+from importlib.metadata import version
 
 import pytest
 
@@ -16,6 +17,7 @@ def folder(tmp_path_factory):
         ("two", ["fist", "[b]öffnen"], 4),
         ("today", ["fist", "[b]öffnen"], 1),
         ("one", ["fist"], 2),
+        ("third", ["fist", "pinch"], 1),
     ]:
         write_recording(folder / f"{name}.edf", wearer.record(gestures, n_repetitions))
     write_recording(folder / "other.edf", SimulatedWearer(4, 200.0).record(n_repetitions=1))
@@ -40,10 +42,22 @@ def test_an_adapted_model_replays_as_json(folder):
     assert 0.5 < events[0]["confidence"] <= 1
 
 
+def test_names_that_match_nothing_get_a_warning(folder):
+    command = "evaluate two.edf --test third.edf --rename fsit=grip"
+    warnings = run_emgd(*command.split(), cwd=folder, check=True).stderr
+    assert "two.edf: --rename names 'fsit', but its labels are" in warnings
+    assert "third.edf: training holds no pinch" in warnings
+
+
+def test_the_version_is_told():
+    assert run_emgd("--version", check=True).stdout == f"emgd {version('emgd')}\n"
+
+
 @pytest.mark.parametrize(
     ("command", "message"),
     [
         ("train one.edf -o hand.emgd", "one.edf: the only gesture"),
+        ("train hand.emgd -o new.emgd", "it is a model, not a recording"),
         ("train absent.edf -o hand.emgd", "absent.edf"),
         ("train two.edf other.edf -o hand.emgd", "other.edf has 4 channels, but two.edf has 8"),
         ("train two.edf -o one.edf", "would overwrite a file that is no model"),

@@ -43,13 +43,15 @@ def wait_for_samples(daemon, n_more):
 def test_a_silent_device_releases_while_the_heartbeat_goes_on(worn):
     since = worn.hold()
     worn.device.is_silent = True
-    worn.events.wait_for("fault/no-data", since)
-    assert worn.events.markers(since) == ["end/fist", "fault/no-data"]
-    with Subscriber(f"{worn.daemon.name}-state") as state:
-        wait_until(lambda: len(state.samples) > 20)
+    try:
+        worn.events.wait_for("fault/no-data", since)
+        assert worn.events.markers(since) == ["end/fist", "fault/no-data"]
+        with Subscriber(f"{worn.daemon.name}-state") as state:
+            wait_until(lambda: len(state.samples) > 20)
+    finally:
+        worn.device.is_silent = False
     assert {tuple(beat.values) for beat in state.samples} == {(0, 0, 0, 0)}
     assert np.median(np.diff([beat.stamp_s for beat in state.samples])) < 1 / 40
-    worn.device.is_silent = False
     worn.events.wait_for("ready", since)
 
 
