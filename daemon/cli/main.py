@@ -5,8 +5,9 @@ import io
 import os
 import re
 import sys
+import textwrap
 from importlib import import_module
-from typing import Annotated
+from typing import Any
 
 import typer
 
@@ -21,41 +22,46 @@ COMMANDS = {
 BAD_INPUT_STATUS = 2
 
 
-def _print_version(is_wanted: bool) -> None:
-    if is_wanted:
-        from importlib.metadata import version
-
-        print(f"emgd {version('emgd')}")
-        raise typer.Exit
+def _load(name: str) -> Any:
+    return import_module(f"emgd.daemon.cli.commands.{name}").command
 
 
-def _program_options(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")
-    ] = False,
-) -> None:
-    pass
+def _help_of(command: Any) -> str:
+    """Without the docstring's line breaks, which Typer would keep at any width."""
+    text = command.info.help if isinstance(command, typer.Typer) else inspect.getdoc(command)
+    return re.sub(r"(?<!\n)\n(?!\n)", " ", str(text))
 
 
-def build_app(wanted: str | None = None) -> typer.Typer:
-    """Assemble the commands; only ``wanted`` is imported if it names one."""
+def _overview() -> str:
+    """The program's own help. Typer's takes twice as long to appear."""
+    lines = [
+        "Usage: emgd COMMAND [OPTIONS]\n",
+        "Turn forearm muscle signals (sEMG) into gesture events. New here? Try: emgd demo",
+    ]
+    for group, names in COMMANDS.items():
+        lines.append(f"\n{group}:")
+        for name in names:
+            summary = _help_of(_load(name)).partition("\n")[0]
+            lines += textwrap.wrap(
+                summary, 80, initial_indent=f"  {name:11}", subsequent_indent=" " * 13
+            )
+    return "\n".join([*lines, "\nemgd COMMAND --help tells more, and emgd --version the version."])
+
+
+def build_app(wanted: str) -> typer.Typer:
+    """Only ``wanted`` is imported if it is a command; otherwise all are, to suggest one."""
     app = typer.Typer(
-        help="Turn forearm muscle signals (sEMG) into gesture events. New here? Try: emgd demo",
-        no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"]},
     )
-    app.callback()(_program_options)
-    panels = {name: panel for panel, names in COMMANDS.items() for name in names}
-    for name in [wanted] if wanted in panels else panels:
-        command = import_module(f"emgd.daemon.cli.commands.{name}").command
-        if isinstance(command, typer.Typer):
-            app.add_typer(command, name=name, rich_help_panel=panels[name])
+    app.callback()(lambda: None)
+    known = [name for names in COMMANDS.values() for name in names]
+    for name in [wanted] if wanted in known else known:
+        if isinstance(command := _load(name), typer.Typer):
+            app.add_typer(command, name=name)
         else:
-            # Typer would keep the docstring's line breaks, whatever the terminal's width.
-            text = re.sub(r"(?<!\n)\n(?!\n)", " ", inspect.getdoc(command) or "")
-            app.command(name, help=text, rich_help_panel=panels[name])(command)
+            app.command(name, help=_help_of(command))(command)
     return app
 
 
@@ -67,7 +73,13 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a gesture's name may not fit the terminal
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        build_app(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="emgd")
+        match sys.argv[1:]:
+            case [] | ["-h" | "--help", *_]:
+                print(_overview())
+            case ["--version"]:
+                print("emgd", import_module("importlib.metadata").version("emgd"))
+            case [wanted, *_]:
+                build_app(wanted)(prog_name="emgd")
     except USER_ERRORS as error:
         print(f"emgd: {error}", file=sys.stderr)
         sys.exit(BAD_INPUT_STATUS)

@@ -16,7 +16,6 @@ CAPACITY_VALUES = 1 << 18
 """16 s of 16 channels at 1 kHz."""
 _LONGEST_MERGE_S = 0.05
 _LONGEST_PAUSE_S = 0.025
-_EARLY_S = 0.001
 
 
 class Block(NamedTuple):
@@ -81,7 +80,7 @@ class RingBuffer:
                 self._ring_bell()
 
     def on_samples(self, samples: Floats, n_lost: int) -> float:
-        """Returns how long the reader may pause without holding up the next decision."""
+        """Returns how long the reader may pause before the next decision is due."""
         arrival_s, capacity = self._now(), len(self._values)
         n_samples, n_channels = samples.shape
         with self._lock:
@@ -111,8 +110,8 @@ class RingBuffer:
             self._n_waiting += n_lost + n_samples
             if self._n_waiting >= self._n_wanted:
                 self._ring_bell()
-            pause_s = self._n_missing() * self._period_s - _EARLY_S
-        return min(max(pause_s, 0.0), _LONGEST_PAUSE_S)
+            pause_s = self._n_missing() * self._period_s
+        return min(pause_s, _LONGEST_PAUSE_S)
 
     def wait(self, n_samples: int, n_step: int, rate_hz: float, timeout_s: float) -> bool:
         """Sleep until ``n_samples`` wait, or the link changes. False on the timeout.

@@ -1,7 +1,10 @@
 """The daemon's LSL outlets."""
 
+import os
 import socket
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from typing import Any
 
@@ -50,7 +53,8 @@ class Outlets:
                 "signal", "EMG", labels, "float32", rate_hz, unit, variant=f"-{rate_hz:g}"
             )
             self._signal = None
-            self._signal, self._shape = self._open(described), shape
+            with _threads_yielding():
+                self._signal, self._shape = self._open(described), shape
 
     def describe_gestures(self, gestures: tuple[str, ...]) -> None:
         """Meta-data cannot change, so other names get an outlet and an identity of their own.
@@ -123,3 +127,21 @@ class Outlets:
 
     def _open(self, described: Any) -> Any:
         return self._lsl.StreamOutlet(described, max_buffered=_BUFFER_S)
+
+
+@contextmanager
+def _threads_yielding() -> Iterator[None]:
+    """Threads that start in here do not interrupt another when they wake.
+
+    liblsl wakes its sender for each sample of a chunk, and it would take the core each time.
+    """
+    is_changed = False
+    with suppress(OSError):
+        if os.sched_getscheduler(0) == os.SCHED_OTHER:
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+            is_changed = True
+    try:
+        yield
+    finally:
+        if is_changed:
+            os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))

@@ -50,13 +50,13 @@ def test_news_of_the_link_keeps_its_place_and_does_not_pile_up():
     assert (down, info) == (LinkDown("no-device", "gone"), SignalInfo(1, None))
 
 
-def test_loop_and_reader_sleep_until_just_before_the_next_decision():
+def test_loop_and_reader_sleep_until_the_next_decision():
     ring = RingBuffer(lambda: 0.0)
     assert not ring.wait(25, 25, 1000, timeout_s=0)
-    assert ring.on_samples(numbered(0, 10), 0) == pytest.approx(0.014)
-    assert ring.on_samples(numbered(0, 14), 0) == 0
+    assert ring.on_samples(numbered(0, 10), 0) == pytest.approx(0.015)
+    assert ring.on_samples(numbered(0, 14), 0) == pytest.approx(0.001)
     assert not ring.wait(25, 25, 1000, timeout_s=0)
-    assert ring.on_samples(numbered(0, 3), 0) == pytest.approx(0.022)
+    assert ring.on_samples(numbered(0, 3), 0) == pytest.approx(0.023)
     assert ring.wait(25, 25, 1000, timeout_s=0)
     ring.take()
     assert not ring.wait(23, 25, 1000, timeout_s=0)
