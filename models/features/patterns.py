@@ -60,10 +60,11 @@ class RawPattern(msgspec.Struct, frozen=True, eq=False, tag="raw"):
     @staticmethod
     def inputs(patterns: NDArray[Any]) -> NDArray[Any]:
         """Flatten to (..., n_inputs), with effort set apart from the shape of each level row."""
-        levels, others = patterns[..., :4, :], patterns[..., 4:, :]
+        n_levels = RawPattern.n_level_rows
+        levels, others = patterns[..., :n_levels, :], patterns[..., n_levels:, :]
         effort = levels.sum(axis=-1, keepdims=True) / levels.shape[-1]
         # Trees draw inputs at random, so effort is repeated to weigh as much as a row.
-        repeated = effort.repeat(-(-levels.shape[-1] // 4), axis=-1)
+        repeated = effort.repeat(-(-levels.shape[-1] // n_levels), axis=-1)
         parts = [
             part.reshape(*patterns.shape[:-2], -1) for part in (levels - effort, others, repeated)
         ]

@@ -5,6 +5,7 @@ and whatever was labelled to be ignored. Gestures count from 1.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from emgd.models.labelled import Floats
 
@@ -19,10 +20,15 @@ def count_states(n_gestures: int) -> int:
     return other_state(n_gestures) + 1
 
 
+def gesture_of_state(n_gestures: int) -> NDArray[np.int64]:
+    """(n_states,): the gesture that each state is part of; 0 for none."""
+    gestures = np.arange(1, n_gestures + 1)
+    return np.concatenate([[0], gestures, gestures, [0]])
+
+
 def membership(n_gestures: int) -> Floats:
     """(n_states, 1 + n_gestures): 1 where a state is part of a gesture; column 0 is no gesture."""
-    gestures = np.arange(1, n_gestures + 1)
-    return np.eye(1 + n_gestures)[np.r_[0, gestures, gestures, 0]]
+    return np.eye(1 + n_gestures)[gesture_of_state(n_gestures)]
 
 
 def transitions(n_gestures: int) -> Floats:

@@ -9,7 +9,7 @@ from emgd.models.labelled import Floats
 from emgd.models.recipes.tracking.augmentation import Variation, draw
 from emgd.models.recipes.tracking.examples import remember
 from emgd.models.recipes.tracking.prototypes import fit_familiarity
-from emgd.models.rules.states import REST_STATE, count_states, membership
+from emgd.models.rules.states import REST_STATE, count_states, gesture_of_state
 from emgd.models.rules.tracking import Examples, TrackingRule
 
 _FEWEST_IN_A_RING = 6
@@ -43,7 +43,7 @@ def fit_rule(
 def _full_amplitudes(examples: Examples, n_gestures: int) -> Floats:
     """Rest's usual amplitude, and for each gesture that of its stronger moments."""
     amplitudes = amplitude(examples.patterns.astype(float))
-    gestures = membership(n_gestures).argmax(axis=1)[examples.states]
+    gestures = gesture_of_state(n_gestures)[examples.states]
     at_rest = amplitudes[examples.states == REST_STATE]
     rest = float(np.median(at_rest) if len(at_rest) else amplitudes.min())
     full = [np.percentile(amplitudes[gestures == g], 95) for g in range(1, n_gestures + 1)]

@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 from emgd.models.features.patterns import Pattern, RawPattern
 from emgd.models.recipes.tracking.alignment import DOUBTFUL, States
 from emgd.models.recipes.tracking.examples import Stretch
-from emgd.models.rules.states import REST_STATE, membership
+from emgd.models.rules.states import REST_STATE, gesture_of_state
 from emgd.models.signal.segmenter import Gate
 
 _WINDOW_STEPS = 4
@@ -36,7 +36,7 @@ def fit_gate(
     weights = 1 / (rest + floor) / len(rest)
 
     energy = power @ weights
-    gestures = np.where(joined == DOUBTFUL, 0, membership(n_gestures).argmax(axis=1)[joined])
+    gestures = np.where(joined == DOUBTFUL, 0, gesture_of_state(n_gestures)[joined])
     faint, usual = np.min(
         [np.percentile(energy[gestures == g], [10, 50]) for g in range(1, n_gestures + 1)], axis=0
     )

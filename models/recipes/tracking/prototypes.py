@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from emgd.models.classifiers.familiarity import Familiarity
 from emgd.models.labelled import Floats
 from emgd.models.recipes.tracking.augmentation import turned
-from emgd.models.rules.states import REST_STATE, other_state
+from emgd.models.rules.states import gesture_of_state
 from emgd.models.rules.tracking import Examples
 
 _EFFORT, _CONTACT = 1.5, 0.1  # spreads of log power that are allowed beyond those seen
@@ -23,7 +23,7 @@ def fit_familiarity(
     The usual distance is measured on held-out stretches. A short calibration lies much nearer to
     its own mean than the next repetition will.
     """
-    is_gesture = (examples.states != REST_STATE) & (examples.states != other_state(n_gestures))
+    is_gesture = gesture_of_state(n_gestures)[examples.states] > 0
     patterns, weights = examples.patterns[is_gesture], examples.weights[is_gesture]
     seen, states = np.unique(examples.states[is_gesture], return_inverse=True)
     features, members = patterns.reshape(len(patterns), -1), np.eye(states.max() + 1)[states]
