@@ -23,7 +23,7 @@ from emgd.drivers.transports.lsl_library import load_lsl
 from emgd.models.labelled import Floats, LabelledSignal
 from emgd.models.model import Model
 from emgd.models.model_file import save_model
-from emgd.models.recognition.replay import replay
+from emgd.models.recognizer import replay
 from tests.support.daemon import Daemon, Subscriber
 from tests.support.isolation import private_lsl_config
 from tests.support.worn import train_simulated

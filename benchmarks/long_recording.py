@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from emgd.drivers.recordings.edf_writer import EdfWriter, write_recording
+from emgd.drivers.recordings.edf.writer import EdfWriter, write_recording
 from emgd.drivers.recordings.recording import Recording
 from emgd.drivers.simulation.wearer import SimulatedWearer
 

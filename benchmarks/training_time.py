@@ -5,7 +5,7 @@ import time
 from argparse import ArgumentParser
 from pathlib import Path
 
-from emgd.drivers.recordings.edf_writer import write_recording
+from emgd.drivers.recordings.edf.writer import write_recording
 from emgd.drivers.simulation.wearer import GESTURES, SimulatedWearer
 from tests.support.programs import run_emgd
 

@@ -1,6 +1,6 @@
 """``python -m emgd.daemon`` is the ``emgd`` command."""
 
-from emgd.daemon.cli.main import main
+from emgd.daemon.tools.cli.main import main
 
 if __name__ == "__main__":
     main()

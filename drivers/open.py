@@ -26,7 +26,7 @@ def open_source(
         profile = profile.at_rate(rate_hz)
     check_baud(baud)
     if profile.serial and (port or not profile.ble):
-        from emgd.drivers.transports.serial_source import SerialSource
+        from emgd.drivers.transports.serial.source import SerialSource
 
         if address:
             raise DriverError(f"--address is for BLE and LSL; give {profile.name} --port alone")
@@ -43,10 +43,10 @@ def open_source(
             f"{'--port' if port else '--baud'} does not apply. Leave it out"
         )
     if profile.ble:
-        from emgd.drivers.transports.ble_source import BleSource
+        from emgd.drivers.transports.ble.source import BleSource
 
         return BleSource(profile, profile.ble, address)
-    from emgd.drivers.transports.lsl_source import LslSource
+    from emgd.drivers.transports.lsl import LslSource
 
     return LslSource(profile, address, network)
 

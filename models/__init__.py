@@ -16,24 +16,24 @@ if TYPE_CHECKING:
     from emgd.models.model_file import load_model as load_model
     from emgd.models.model_file import save_model as save_model
     from emgd.models.recipes.catalog import make_recipe as make_recipe
-    from emgd.models.recognition.events import Event as Event
-    from emgd.models.recognition.recognizer import Recognizer as Recognizer
-    from emgd.models.recognition.replay import replay as replay
+    from emgd.models.recognizer import Event as Event
+    from emgd.models.recognizer import Recognizer as Recognizer
+    from emgd.models.recognizer import replay as replay
     from emgd.models.training import adapt as adapt
     from emgd.models.training import train as train
 
 _MODULES = {
-    "Event": "recognition.events",
+    "Event": "recognizer",
     "Label": "labelled",
     "LabelledSignal": "labelled",
     "Model": "model",
     "ModelError": "errors",
-    "Recognizer": "recognition.recognizer",
+    "Recognizer": "recognizer",
     "adapt": "training",
     "evaluate": "evaluation.evaluate",
     "load_model": "model_file",
     "make_recipe": "recipes.catalog",
-    "replay": "recognition.replay",
+    "replay": "recognizer",
     "save_model": "model_file",
     "split": "evaluation.splits",
     "train": "training",

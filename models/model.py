@@ -4,9 +4,9 @@ import msgspec
 
 from emgd.models.errors import ModelError
 from emgd.models.labelled import Floats
-from emgd.models.rules.segments import SegmentRule
-from emgd.models.rules.tracking import TrackingRule
-from emgd.models.rules.windows import WindowRule
+from emgd.models.recipes.default.rule import TrackingRule
+from emgd.models.recipes.published.segments import SegmentRule
+from emgd.models.recipes.published.windows import WindowRule
 from emgd.models.signal.kind import SignalKind
 from emgd.models.signal.segmenter import Gate
 from emgd.models.signal.stand_ins import StandIns

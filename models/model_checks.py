@@ -9,7 +9,7 @@ import numpy as np
 from emgd.models.errors import ModelError
 from emgd.models.labelled import Floats
 from emgd.models.model import Model
-from emgd.models.recognition.recognizer import Recognizer
+from emgd.models.recognizer import Recognizer
 
 _MAX_CHANNELS, _MAX_RATE_HZ, _MAX_SECTIONS, _MAX_STEP_S = 1024, 200_000, 1000, 10
 _MAX_WINDOW_VALUES = 10_000_000

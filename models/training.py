@@ -8,9 +8,9 @@ from emgd.models.errors import ModelError
 from emgd.models.labelled import LabelledSignal
 from emgd.models.model import Model
 from emgd.models.recipes.catalog import Recipe, make_recipe, recipe_of
-from emgd.models.recipes.default import DefaultRecipe
+from emgd.models.recipes.default.recipe import DefaultRecipe
+from emgd.models.recipes.default.rule import TrackingRule
 from emgd.models.recipes.training_set import TrainingSet, check_alike, gather, moving_channels
-from emgd.models.rules.tracking import TrackingRule
 from emgd.models.signal.kind import SignalKind
 
 
@@ -65,6 +65,6 @@ def adapt(model: Model, signals: Sequence[LabelledSignal]) -> Model:
     if not isinstance(model.rule, TrackingRule):
         return recipe_of(model).fit(today)
 
-    from emgd.models.recipes.tracking.training import fit_model  # scikit-learn loads slowly
+    from emgd.models.recipes.default.training import fit_model  # scikit-learn loads slowly
 
     return fit_model(today, model.rule.turn, old=model.rule)

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from emgd.drivers.recordings.edf_layout import LONGEST_TEXT_BYTES
-from emgd.drivers.recordings.edf_writer import EdfWriter
+from emgd.drivers.recordings.edf.layout import LONGEST_TEXT_BYTES
+from emgd.drivers.recordings.edf.writer import EdfWriter
 from emgd.drivers.recordings.recording import OWN_PREFIX
 from emgd.drivers.source import SignalInfo
 

@@ -8,7 +8,7 @@ from emgd.daemon.streams.detail import EventMessage, StateMessage
 from emgd.drivers.source import SignalInfo
 from emgd.models.labelled import Floats
 from emgd.models.model import Model
-from emgd.models.recognition.recognizer import Recognizer
+from emgd.models.recognizer import Recognizer
 
 
 class LiveRecognition:

@@ -10,8 +10,8 @@ from emgd.drivers.errors import DriverError
 from emgd.drivers.profiles.links import SerialLink
 from emgd.drivers.profiles.profile import Profile
 from emgd.drivers.transports.handshake import NoReplyError, start_device, stop_device
-from emgd.drivers.transports.serial_port import SerialPort
-from emgd.drivers.transports.serial_source import BOOT_S
+from emgd.drivers.transports.serial.port import SerialPort
+from emgd.drivers.transports.serial.source import BOOT_S
 
 _MOST_BYTES = 1 << 20
 _LONGEST_PACKET_BYTES = 1024

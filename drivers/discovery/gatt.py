@@ -8,9 +8,9 @@ from bleak.backends.characteristic import BleakGATTCharacteristic
 
 from emgd.drivers.discovery.dump import as_hex
 from emgd.drivers.profiles.links import BleLink
-from emgd.drivers.transports.ble_adapter import find_device
-from emgd.drivers.transports.ble_claim import DeviceClaim
-from emgd.drivers.transports.ble_connection import connecting, disconnect, send_commands
+from emgd.drivers.transports.ble.adapter import find_device
+from emgd.drivers.transports.ble.claim import DeviceClaim
+from emgd.drivers.transports.ble.connection import connecting, disconnect, send_commands
 
 
 async def explore(address: str | None, link: BleLink | None, dump_s: float) -> list[str]:

@@ -10,8 +10,8 @@ from emgd.drivers.profiles.profile import Profile
 from emgd.drivers.source import LinkCounters
 from emgd.drivers.transports.handshake import NoReplyError, start_device, stop_device
 from emgd.drivers.transports.receiver import make_decoder
-from emgd.drivers.transports.serial_port import SerialPort
-from emgd.drivers.transports.serial_source import BOOT_S
+from emgd.drivers.transports.serial.port import SerialPort
+from emgd.drivers.transports.serial.source import BOOT_S
 
 _COMMON_BAUDS = (
     115200, 230400, 9600, 57600, 500000, 1000000, 250000, 460800, 921600, 2000000, 38400, 19200,

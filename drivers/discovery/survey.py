@@ -7,9 +7,9 @@ from msgspec import Struct
 from serial.tools.list_ports import comports
 
 from emgd.drivers.profiles.load import builtin_profiles
-from emgd.drivers.transports.ble_adapter import BLE_ERRORS, CALL_S, explain_adapter, is_match
+from emgd.drivers.transports.ble.adapter import BLE_ERRORS, CALL_S, explain_adapter, is_match
 from emgd.drivers.transports.lsl_library import load_lsl
-from emgd.drivers.transports.port_names import stable_links
+from emgd.drivers.transports.serial.port_names import stable_links
 
 
 class Port(Struct):

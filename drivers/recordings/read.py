@@ -18,8 +18,8 @@ from emgd.drivers.recordings.timing import Timing, find_timing
 from emgd.drivers.text.decoding import reading
 
 _SIGNATURES = {
-    b"0       ": "edf",
-    b"\xffBIOSEMI": "edf",
+    b"0       ": "edf.reader",
+    b"\xffBIOSEMI": "edf.reader",
     b"XDF:": "xdf",
     b"RIFF": "wav",
     b"MATLAB 5": "matlab",
@@ -96,7 +96,7 @@ def _read_contents(path: Path, options: ReadOptions) -> Contents:
     name = next(
         (name for mark, name in _SIGNATURES.items() if start.startswith(mark)), "table.read"
     )
-    if name == "edf" and b"\n" in start[:88]:  # a table in columns of fixed width
+    if name == "edf.reader" and b"\n" in start[:88]:  # a table in columns of fixed width
         name = "table.read"
     if name == "table.read" and path.suffix.casefold() in (".edf", ".bdf", ".xdf", ".wav", ".mat"):
         raise DriverError(
@@ -104,9 +104,7 @@ def _read_contents(path: Path, options: ReadOptions) -> Contents:
             "Copy or export it again; if it is text, name it .txt"
         )
     # Each reader is imported only when it is needed, so that commands start quickly.
-    contents: Contents = import_module(f"emgd.drivers.recordings.formats.{name}").read(
-        path, options
-    )
+    contents: Contents = import_module(f"emgd.drivers.recordings.{name}").read(path, options)
     if contents.samples.size == 0:
         raise DriverError("it ends before its first sample. Record or copy it again")
     if options.label_column is None:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from emgd.drivers.profiles.links import Command, SerialCommand
 from emgd.drivers.profiles.profile import Profile
 from emgd.drivers.transports.link_error import LinkError
-from emgd.drivers.transports.serial_port import SerialPort
+from emgd.drivers.transports.serial.port import SerialPort
 
 POLL_S = 0.2
 """The longest that a read may block, which bounds the time that stopping takes."""

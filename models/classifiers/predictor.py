@@ -9,8 +9,8 @@ import numpy as np
 from emgd.models.classifiers.catalog import Arrays, Classifier, Prediction
 from emgd.models.classifiers.votes import Indices
 from emgd.models.errors import ModelError
-from emgd.models.features.feature_set import Column
 from emgd.models.labelled import Floats
+from emgd.models.recipes.published.feature_set import Column
 
 _BATCH_ROWS = 1000  # bounds the matrix of distances to stored examples
 

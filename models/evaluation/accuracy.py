@@ -13,9 +13,9 @@ from emgd.models.evaluation.confusion import Answer, Confusion
 from emgd.models.evaluation.folds import Setup, run_folds
 from emgd.models.evaluation.held_out import replay_answers
 from emgd.models.evaluation.splits import Fold
-from emgd.models.features.feature_set import FeatureSet
 from emgd.models.recipes.catalog import Recipe
 from emgd.models.recipes.published.cutter import Cut, describe
+from emgd.models.recipes.published.feature_set import FeatureSet
 from emgd.models.recipes.published.recipe import PublishedRecipe
 from emgd.models.recipes.published.segmenters import Windows
 from emgd.models.recipes.training_set import TrainingSet, gesture_names

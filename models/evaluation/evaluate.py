@@ -15,9 +15,9 @@ from emgd.models.evaluation.folds import Setup, run_folds
 from emgd.models.evaluation.splits import Fold
 from emgd.models.recipes.catalog import Recipe
 from emgd.models.recipes.published.recipe import PublishedRecipe
+from emgd.models.recipes.published.rule import PublishedRule
 from emgd.models.recipes.training_set import TrainingSet
-from emgd.models.recognition.replay import replay
-from emgd.models.rules.published import PublishedRule
+from emgd.models.recognizer import replay
 
 
 class FoldResult(NamedTuple):

@@ -12,7 +12,7 @@ from scipy.signal import butter, sosfiltfilt
 
 from emgd.models.evaluation.confusion import Answer, percent
 from emgd.models.labelled import Floats, Label, LabelledSignal
-from emgd.models.recognition.events import Event
+from emgd.models.recognizer import Event
 from emgd.models.repetitions import active_span, gesture_labels
 from emgd.models.signal.kind import SignalKind
 

@@ -14,7 +14,7 @@ from emgd.models.labelled import LabelledSignal
 from emgd.models.model import Frontend, Model
 from emgd.models.recipes.catalog import Recipe
 from emgd.models.recipes.training_set import TrainingSet, gesture_names
-from emgd.models.recognition.replay import replay
+from emgd.models.recognizer import replay
 
 _CONFUSED_SHARE = 0.15  # of a pair's repetitions, taken for each other
 _MISSED_SHARE = 0.25  # of a gesture's repetitions

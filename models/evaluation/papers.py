@@ -13,10 +13,10 @@ from emgd.models.evaluation.folds import Setup
 from emgd.models.evaluation.redundancy import listed
 from emgd.models.evaluation.separability import rank_feature_sets
 from emgd.models.evaluation.splits import Fold, SplitKind, check_distinct, split
-from emgd.models.features.definitions import Context
-from emgd.models.features.feature_set import FeatureSet
 from emgd.models.labelled import LabelledSignal
 from emgd.models.recipes.catalog import Recipe
+from emgd.models.recipes.published.feature_set import FeatureSet
+from emgd.models.recipes.published.features import Context
 from emgd.models.recipes.published.papers import EnvelopeRecipe, ThumbRecipe, TransientRecipe
 from emgd.models.recipes.published.segmenters import GesturePart, Windows
 

@@ -13,16 +13,15 @@ from emgd.models.classifiers.predictor import (
 from emgd.models.evaluation.accuracy import fold_gestures
 from emgd.models.evaluation.folds import Setup
 from emgd.models.evaluation.splits import Fold, cut
-from emgd.models.features.feature_set import Column
 from emgd.models.labelled import Floats, LabelledSignal
 from emgd.models.recipes.catalog import Recipe
 from emgd.models.recipes.published.cutter import describe
+from emgd.models.recipes.published.feature_set import Column
 from emgd.models.recipes.published.papers import ThumbRecipe
 from emgd.models.recipes.published.recipe import PublishedRecipe
 from emgd.models.recipes.published.segmenters import FiveThresholds
 from emgd.models.recipes.published.thresholds import Runs, open_runs
-from emgd.models.recognition.events import Event
-from emgd.models.recognition.replay import replay
+from emgd.models.recognizer import Event, replay
 from emgd.models.repetitions import gesture_labels
 from emgd.models.signal.segmenter import Gate, Segmenter
 

@@ -7,9 +7,9 @@ import msgspec
 
 from emgd.models.errors import ModelError
 from emgd.models.model import Model
-from emgd.models.recipes.default import DefaultRecipe
+from emgd.models.recipes.default.recipe import DefaultRecipe
 from emgd.models.recipes.published.papers import EnvelopeRecipe, ThumbRecipe, TransientRecipe
-from emgd.models.rules.published import PublishedRule
+from emgd.models.recipes.published.rule import PublishedRule
 
 Recipe = DefaultRecipe | EnvelopeRecipe | ThumbRecipe | TransientRecipe
 

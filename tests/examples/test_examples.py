@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from emgd.daemon.demo.rig import running_rig
+from emgd.daemon.tools.demo.rig import running_rig
 from tests.support.programs import wait_until
 
 EXAMPLES = Path(__file__).parents[2] / "examples"

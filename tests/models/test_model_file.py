@@ -17,8 +17,7 @@ from emgd.models.errors import ModelError
 from emgd.models.labelled import Label, LabelledSignal
 from emgd.models.model_file import load_model, model_from_bytes, save_model
 from emgd.models.recipes.catalog import RECIPES
-from emgd.models.recognition.recognizer import Recognizer
-from emgd.models.recognition.replay import replay
+from emgd.models.recognizer import Recognizer, replay
 from emgd.models.training import train
 from tests.support.recording_files import damaged
 

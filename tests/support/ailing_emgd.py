@@ -4,8 +4,8 @@ import os
 import time
 from pathlib import Path
 
-from emgd.daemon.cli.main import main
-from emgd.models.recognition.recognizer import Recognizer
+from emgd.daemon.tools.cli.main import main
+from emgd.models.recognizer import Recognizer
 
 process = Recognizer.process
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from emgd.drivers.recordings.edf_writer import write_recording
+from emgd.drivers.recordings.edf.writer import write_recording
 from emgd.drivers.recordings.recording import Annotation, Recording
 from emgd.models.labelled import Label, LabelledSignal
 

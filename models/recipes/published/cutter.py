@@ -9,8 +9,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from emgd.models.classifiers.predictor import Examples
 from emgd.models.errors import ModelError
-from emgd.models.features.feature_set import FeatureSet
 from emgd.models.labelled import Floats, LabelledSignal
+from emgd.models.recipes.published.feature_set import FeatureSet
 from emgd.models.recipes.published.segmenters import SegmenterSettings, Windows, n_samples_in
 from emgd.models.recipes.published.thresholds import Filtered, open_runs, segment_of
 from emgd.models.recipes.training_set import TrainingSet

@@ -8,20 +8,20 @@ import numpy as np
 from emgd.models.classifiers.catalog import Classifier, Part, Positive
 from emgd.models.classifiers.predictor import Examples, Predictor, fit_projection
 from emgd.models.errors import ModelError
-from emgd.models.features.definitions import ArOrder, Context
-from emgd.models.features.feature_set import FeatureSet, check_feature_names
 from emgd.models.labelled import Floats
 from emgd.models.model import Frontend, Model
 from emgd.models.recipes.published.cutter import Cutter, describe
+from emgd.models.recipes.published.feature_set import FeatureSet, check_feature_names
+from emgd.models.recipes.published.features import ArOrder, Context
 from emgd.models.recipes.published.segmenters import (
     Margin,
     SegmenterSettings,
     Windows,
     n_samples_in,
 )
+from emgd.models.recipes.published.segments import SegmentRule
+from emgd.models.recipes.published.windows import WindowRule
 from emgd.models.recipes.training_set import TrainingSet
-from emgd.models.rules.segments import SegmentRule
-from emgd.models.rules.windows import WindowRule
 from emgd.models.signal.filters import NO_FILTER, band_pass, comb
 
 Count = Annotated[int, msgspec.Meta(ge=0, le=1000)]

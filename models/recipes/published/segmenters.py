@@ -12,6 +12,7 @@ import numpy as np
 from emgd.models.classifiers.catalog import Part
 from emgd.models.errors import ModelError
 from emgd.models.labelled import Floats
+from emgd.models.recipes.published.segments import SegmentLimits
 from emgd.models.recipes.published.thresholds import (
     Filtered,
     Repetition,
@@ -20,7 +21,6 @@ from emgd.models.recipes.published.thresholds import (
     with_levels,
 )
 from emgd.models.repetitions import Span
-from emgd.models.rules.segments import SegmentLimits
 from emgd.models.signal.segmenter import Gate
 
 Seconds = Annotated[float, msgspec.Meta(gt=0, le=60)]

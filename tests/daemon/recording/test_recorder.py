@@ -12,8 +12,7 @@ from emgd.drivers.recordings.read import read_recording
 from emgd.drivers.simulation.wearer import GESTURES, SimulatedWearer
 from emgd.drivers.source import SignalInfo
 from emgd.models.labelled import Label, LabelledSignal
-from emgd.models.recognition.recognizer import Recognizer
-from emgd.models.recognition.replay import replay
+from emgd.models.recognizer import Recognizer, replay
 from emgd.models.training import train
 from tests.support.programs import wait_until
 from tests.support.recorded import recorded_markers

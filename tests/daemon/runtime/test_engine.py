@@ -18,7 +18,7 @@ from emgd.drivers.simulation.wearer import SimulatedWearer
 from emgd.drivers.source import SignalInfo
 from emgd.models.errors import ModelError
 from emgd.models.labelled import LabelledSignal
-from emgd.models.recognition.replay import replay
+from emgd.models.recognizer import replay
 from tests.support.recorded import recorded_markers
 from tests.support.worn import GESTURES, Arm, simulated_model
 

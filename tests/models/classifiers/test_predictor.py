@@ -13,7 +13,7 @@ from sklearn.svm import SVC
 from emgd.models.classifiers.catalog import Classifier, Grnn, Knn, Lda, Svm, WeightedKnn
 from emgd.models.classifiers.estimators import GRNNClassifier, WeightedKNNClassifier
 from emgd.models.classifiers.predictor import Examples, fit_projection, gesture_correlations
-from emgd.models.features.feature_set import Column
+from emgd.models.recipes.published.feature_set import Column
 from emgd.models.recipes.published.papers import ThumbRecipe
 
 COUNTERPARTS = {

@@ -6,7 +6,7 @@ import pytest
 from emgd.models.evaluation.confusion import Answer, Confusion
 from emgd.models.evaluation.events import EventTally, event_figures, first_answers, score_events
 from emgd.models.labelled import Label, LabelledSignal
-from emgd.models.recognition.events import Event
+from emgd.models.recognizer import Event
 
 
 def envelope(*labels, duration_s=20):

@@ -2,7 +2,7 @@ import msgspec
 import pytest
 from rich.console import Console
 
-from emgd.daemon.reports.held_out import print_held_out
+from emgd.daemon.tools.reports.held_out import print_held_out
 from emgd.models.evaluation.held_out import HeldOut, check_held_out, score_model
 from emgd.models.recipes.catalog import RECIPES, make_recipe
 from emgd.models.recipes.training_set import gather

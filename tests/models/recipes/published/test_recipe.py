@@ -13,8 +13,7 @@ from emgd.models.model_file import load_model, save_model
 from emgd.models.recipes.catalog import make_recipe, recipe_of
 from emgd.models.recipes.published.cutter import describe
 from emgd.models.recipes.training_set import gather
-from emgd.models.recognition.recognizer import Recognizer
-from emgd.models.recognition.replay import replay
+from emgd.models.recognizer import Recognizer, replay
 from emgd.models.training import train
 from tests.support.studies import CYCLE, performed, starts
 
@@ -179,7 +178,7 @@ def test_running_a_model_never_imports_scikit_learn(tmp_path):
 import pathlib, sys, numpy
 import emgd.models.recipes.catalog
 from emgd.models.model_file import load_model
-from emgd.models.recognition.recognizer import Recognizer
+from emgd.models.recognizer import Recognizer
 for path in pathlib.Path().glob("*.emgd"):
     print(len(Recognizer(load_model(path)).process(numpy.load("samples.npy"))))
 print("sklearn" in sys.modules)

@@ -1,0 +1,1 @@
+"""What a person starts. Nothing that runs behind a motor imports it."""

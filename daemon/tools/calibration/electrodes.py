@@ -1,0 +1,94 @@
+"""Judges each electrode from rest and a firm squeeze, and says what to do in plain words."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from emgd.daemon.tools.calibration.effort import EffortMeter
+from emgd.models.labelled import Floats, LabelledSignal
+from emgd.models.signal.kind import detect_kind
+from emgd.models.signal.quality import ADVICE, check_channels
+
+Limits = tuple[float, float] | None
+
+_DEAD = ("flat", "rail")
+_WEAKEST_RISE = 2.0  # times the level at rest
+_ADVICE = {
+    **{str(quality): advice for quality, advice in ADVICE.items()},
+    "weak": "is too weak, and barely saw the squeeze: move it onto the belly of a muscle, "
+    "tighten the band, or dampen the skin",
+}
+
+
+class ElectrodeCheck:
+    """Takes unfiltered (n_samples, n_channels) of rest, of a countdown and of the squeeze."""
+
+    def __init__(
+        self, rest: Floats, countdown: Floats, squeeze: Floats, rate_hz: float, limits: Limits
+    ) -> None:
+        self._rate_hz, self._limits = rate_hz, limits
+        whole = np.concatenate([rest, countdown, squeeze])
+        self._kind = detect_kind([LabelledSignal(whole, rate_hz)])
+        self.meter = EffortMeter(rest, rate_hz, self._kind)
+        self.full_levels = self.meter.sustained(whole, len(whole) - len(squeeze))
+        self.verdicts = [
+            _verdict(*findings)
+            for findings in zip(
+                check_channels(rest, rate_hz, self._kind, limits),
+                check_channels(squeeze, rate_hz, self._kind, limits, is_effort=True),
+                self.full_levels / self.meter.rest_levels,
+                strict=True,
+            )
+        ]
+        """``good``, ``flat``, ``rail``, ``hum`` or ``weak`` for each channel."""
+
+    @property
+    def live_channels(self) -> tuple[int, ...]:
+        """Those that are worth training on, counted from 1."""
+        return tuple(n for n, verdict in enumerate(self.verdicts, 1) if verdict not in _DEAD)
+
+    def recheck(self, rest: Floats) -> list[str]:
+        """The verdicts, with those electrodes added that have died since the check."""
+        now = check_channels(rest, self._rate_hz, self._kind, self._limits)
+        return [
+            new if new in _DEAD and old not in _DEAD else old
+            for old, new in zip(self.verdicts, now, strict=True)
+        ]
+
+    def saw_effort(self, samples: Floats, n_before: int) -> bool:
+        """Whether a live electrode rose above the ``n_before`` samples of rest."""
+        is_active = self.meter.active_channels(samples, n_before, self.full_levels)
+        return any(is_active[channel - 1] for channel in self.live_channels)
+
+
+def _verdict(at_rest: str, in_squeeze: str, rise: float) -> str:
+    if in_squeeze in _DEAD:
+        return in_squeeze
+    if at_rest in ("rail", "hum"):
+        return at_rest
+    return "weak" if rise < _WEAKEST_RISE else "good"
+
+
+def describe(verdicts: Sequence[str], is_short: bool = False) -> tuple[str, ...]:
+    """One sentence for each kind of trouble; none if all is well."""
+    if all(verdict == "weak" for verdict in verdicts):
+        return (
+            "No electrode saw the squeeze. Relax fully at first and then squeeze hard; if that "
+            "does not help, check that the sensor touches the skin.",
+        )
+    findings = []
+    for trouble, advice in _ADVICE.items():
+        numbers = [str(n) for n, verdict in enumerate(verdicts, 1) if verdict == trouble]
+        if len(numbers) == 1:
+            findings.append(f"Electrode {numbers[0]} {advice}.")
+        elif numbers:
+            findings.append(
+                f"Each of electrodes {', '.join(numbers[:-1])} and {numbers[-1]} {advice}."
+            )
+    if 0 < sum(verdict in _DEAD for verdict in verdicts) < len(verdicts):
+        findings.append(
+            "The short form needs every electrode that the model uses; the full one does not."
+            if is_short
+            else "If you go on, the model leaves flat and saturated electrodes out."
+        )
+    return tuple(findings)

@@ -1,0 +1,101 @@
+"""``emgd calibrate``"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from emgd.daemon.errors import UsageError
+from emgd.daemon.signals import stop_as_on_ctrl_c
+from emgd.daemon.tools.cli.recipe_options import with_recipe_options
+from emgd.daemon.tools.cli.run_options import (
+    AddressOption,
+    BaudOption,
+    ConfigOption,
+    DeviceOption,
+    NetworkOption,
+    PortOption,
+    RateOption,
+)
+from emgd.models.recipes.options import RecipeOptions
+
+
+def _option(*flags: str, metavar: str | None = None, text: str) -> Any:
+    return typer.Option(*flags, metavar=metavar, help=text, rich_help_panel="Calibration")
+
+
+@with_recipe_options
+def command(
+    recipe_options: RecipeOptions,
+    gestures: Annotated[
+        str | None,
+        _option(
+            "--gestures",
+            metavar="LIST",
+            text="Your own names, with commas between; or wrist, thumb or ten. "
+            "Default: those of the present model, else wrist.",
+        ),
+    ] = None,
+    repetitions: Annotated[
+        int | None, _option("--repetitions", metavar="N", text="Of each gesture. Default: 4.")
+    ] = None,
+    hold: Annotated[
+        float | None, _option("--hold", metavar="SECONDS", text="For each gesture. Default: 2.")
+    ] = None,
+    short: Annotated[
+        bool, _option("--short", text="Adapt the present model, from one repetition of each.")
+    ] = False,
+    resume: Annotated[
+        list[Path] | None,
+        _option("--resume", metavar="FILE", text="Record only what this recording still lacks."),
+    ] = None,
+    model: Annotated[
+        Path | None,
+        _option("--model", "-o", metavar="MODEL", text="Store it here. Default: as emgd run."),
+    ] = None,
+    simulate: Annotated[
+        bool, _option("--simulate", text="Try it with no hardware: a simulated wearer takes part.")
+    ] = False,
+    name: Annotated[
+        str | None, typer.Option("--name", metavar="NAME", help="The daemon. Default: emgd.")
+    ] = None,
+    config: ConfigOption = None,
+    device: DeviceOption = None,
+    port: PortOption = None,
+    address: AddressOption = None,
+    baud: BaudOption = None,
+    rate: RateOption = None,
+    network: NetworkOption = None,
+) -> None:
+    """Check the electrodes, cue each gesture, and train a model: about two minutes.
+
+    The signal comes from the running daemon, which then takes the new model. If none is running,
+    name the device as for emgd run. The previous model is kept.
+
+    Example: emgd calibrate --gestures fist,open,pinch
+    """
+    from emgd.daemon.tools.calibration.plan import make_plan
+
+    flags = {"device": device, "port": port, "address": address, "baud": baud, "rate": rate}
+    own = {**flags, "config": config, "name": name, "model": model}
+    if simulate and (given := [f"--{flag}" for flag, value in own.items() if value is not None]):
+        raise UsageError(
+            f"--simulate brings its own device and daemon. Leave out {', '.join(given)}"
+        )
+    if short and (gestures is not None or repetitions is not None):
+        raise UsageError(
+            "--short takes the present model's gestures, once each. "
+            "Leave out --gestures and --repetitions, or --short"
+        )
+    make_plan(gestures, repetitions, hold, short)  # refuses a bad plan before any device is opened
+    from emgd.daemon.tools.cli.calibration.guide import calibrate
+    from emgd.daemon.tools.cli.calibration.setting import open_setting, simulated_setting
+
+    stop_as_on_ctrl_c()
+    with (
+        simulated_setting(short)
+        if simulate
+        else open_setting(config, name, model, {**flags, "network": network}, short)
+    ) as setting:
+        plan = make_plan(gestures, repetitions, hold, short, setting.gestures)
+        raise typer.Exit(calibrate(setting, plan, resume or [], recipe_options))

@@ -1,0 +1,91 @@
+"""``emgd status``"""
+
+import json
+import sys
+from datetime import timedelta
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from emgd.daemon.names import DEFAULT_NAME, check_name
+from emgd.daemon.tools.cli.run_options import NameOption
+
+if TYPE_CHECKING:
+    from emgd.daemon.control import Status
+
+
+def command(
+    name: NameOption = DEFAULT_NAME,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Show the health and counters of a running daemon.
+
+    The exit status is 1 if it is absent or has a fault.
+    """
+    import msgspec
+
+    from emgd.daemon.control import NoDaemonError, read_status
+
+    try:
+        status = read_status(check_name(name))
+    except NoDaemonError as error:
+        print(f"emgd: {error}", file=sys.stderr)
+        if as_json:
+            absent = {"name": name, "healthy": False, "fault": "no-daemon", "detail": str(error)}
+            print(json.dumps(absent))
+        raise typer.Exit(1) from None
+    if as_json:
+        print(json.dumps(msgspec.to_builtins(status)))
+    else:
+        print("\n".join(f"{title:11}{text}" for title, text in _rows(status)))
+    raise typer.Exit(0 if status.healthy else 1)
+
+
+def _rows(status: "Status") -> list[tuple[str, str]]:
+    state = f"FAULT {status.fault}: {status.detail}"
+    if status.healthy:
+        state = f"ready, holding {status.gesture}" if status.gesture else "ready"
+    signal = "not known yet"
+    if status.rate_hz:
+        measured = f"{status.measured_rate_hz:g} Hz" if status.measured_rate_hz else "not yet"
+        signal = f"{status.n_channels} × {status.rate_hz:g} Hz (measured: {measured})"
+    rows = [
+        ("Daemon", f"{status.name}, process {status.pid}, up {timedelta(0, int(status.uptime_s))}"),
+        ("State", state),
+        ("Device", f"{status.device}; reconnects: {status.reconnects}"),
+        ("Signal", signal),
+        *_channel_rows(status.quality),
+        (
+            "Samples",
+            f"{status.samples} received, {status.lost_samples} lost ({status.bridged_samples} "
+            f"bridged), {status.overrun_samples} overrun, {status.skipped_samples} skipped",
+        ),
+        (
+            "Link",
+            f"{status.repeated_packets} packets repeated, {status.reordered_packets} out of order; "
+            f"{status.junk_bytes} junk bytes",
+        ),
+        ("Lag", f"{status.lag_ms:.1f} ms, at worst {status.worst_lag_ms:.1f} ms"),
+    ]
+    if model := status.model:
+        where = model.path or "in memory only"
+        rows.append(("Model", f"{where} ({model.recipe} recipe, caution {model.caution:g})"))
+        rows.append(("Gestures", ", ".join(model.gestures)))
+    else:
+        rows.append(("Model", "none. Make one with: emgd calibrate"))
+    if status.recording_error:
+        rows.append(("Recording", f"STOPPED: {status.recording_error}"))
+    elif status.recording:
+        rows.append(("Recording", status.recording))
+    return rows
+
+
+def _channel_rows(quality: tuple[str, ...]) -> list[tuple[str, str]]:
+    good = [str(number) for number, verdict in enumerate(quality, 1) if verdict == "good"]
+    rows = [("Channels", f"good: {', '.join(good) or 'none'}" if quality else "no samples")]
+    if len(good) < len(quality):
+        from emgd.models.signal.quality import ADVICE
+
+        for bad, advice in ADVICE.items():
+            rows += [("", f"channel {n} {advice}") for n, q in enumerate(quality, 1) if q == bad]
+    return rows

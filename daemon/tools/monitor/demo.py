@@ -1,0 +1,49 @@
+"""``emgd demo --monitor``: the page, on a simulated wearer who keeps going and follows cues."""
+
+import itertools
+import random
+import sys
+import threading
+from contextlib import suppress
+
+from emgd.daemon.control import NoDaemonError, read_status
+from emgd.daemon.tools.calibration.cues import follow_cues
+from emgd.daemon.tools.demo.rig import Rig
+from emgd.daemon.tools.monitor.serving import listen, serve
+
+_HOLD_RANGE_S = (1.0, 2.0)
+_REST_S = 1.1
+_FORCE_RANGE = (0.75, 1.15)
+
+
+def serve_demo(rig: Rig, http_port: int | None) -> None:
+    """Serve and open the page, until a signal ends the process."""
+    is_over = threading.Event()
+    with listen(http_port) as listener, follow_cues(rig.name, rig.perform) as is_cued:
+        idler = threading.Thread(target=_idle, args=(rig, is_cued, is_over), name="wearer")
+        idler.start()
+        print(
+            "The simulated wearer follows a calibration's cues: on the page, or from\n"
+            f"  emgd calibrate --name {rig.name}",
+            file=sys.stderr,
+        )
+        try:
+            serve(rig.name, listener, rig.folder, opens_browser=True)
+        finally:
+            is_over.set()
+            idler.join()
+
+
+def _idle(rig: Rig, is_cued: threading.Event, is_over: threading.Event) -> None:
+    """Between calibrations, go through the gestures of whichever model is in use."""
+    whims = random.Random(0)
+    for turn in itertools.count():
+        if is_over.wait(_REST_S):
+            return
+        with suppress(NoDaemonError):
+            model = read_status(rig.name).model
+            if model and not is_cued.is_set():
+                gesture = model.gestures[turn % len(model.gestures)]
+                rig.wearer.perform(gesture, whims.uniform(*_FORCE_RANGE))
+                is_cued.wait(whims.uniform(*_HOLD_RANGE_S))
+                rig.perform(None)

@@ -1,0 +1,235 @@
+"""Reads a table of text as a recording."""
+
+import re
+from itertools import chain, islice
+from pathlib import Path
+
+import numpy as np
+
+from emgd.drivers.errors import DriverError
+from emgd.drivers.recordings import columns
+from emgd.drivers.recordings.contents import (
+    Classes,
+    Contents,
+    LeftOut,
+    Question,
+    cut_short,
+    keep_columns,
+)
+from emgd.drivers.recordings.limits import check_size
+from emgd.drivers.recordings.options import ReadOptions
+from emgd.drivers.recordings.table import roles
+from emgd.drivers.recordings.table.conventions import Header, read_header
+from emgd.drivers.recordings.table.layout import Layout, find_layout
+from emgd.drivers.recordings.table.rows import Lines, RowReader
+from emgd.drivers.samples import Floats
+from emgd.drivers.text.decoding import doubt_about_encoding, open_text
+
+_HEAD_LINES = 2000
+_HEAD_CHARACTERS = 2_000_000
+_MOST_CLASSES = 100
+
+
+def read(path: Path, options: ReadOptions) -> Contents:
+    with open_text(path) as file:
+        lines = Lines(file)
+        rest, head, n_characters = iter(lines), [], 0
+        for line in islice(rest, _HEAD_LINES):
+            head.append(line)
+            if (n_characters := n_characters + len(line)) > _HEAD_CHARACTERS:
+                break
+        layout, header, first_rows = _survey(head, options)
+        channels, left_out = _choose_channels(header, first_rows, options)
+        time = _choose_time(header, first_rows, channels[0])
+        counter = next((at for at, role in enumerate(header.roles) if role == "counter"), None)
+        label = _choose_label(header, layout, channels, options)
+        others = [at for at in dict.fromkeys([time, counter, label]) if at is not None]
+        wanted = list(dict.fromkeys([*channels, *others]))
+        texts = [at for at in others if at == label and layout.kinds[at] != "number"]
+        reader = RowReader(layout, wanted, [at for at in texts if at not in channels])
+        frames = layout.dialect.frames(chain(head, rest))
+        table = reader.read(islice(frames, layout.n_preamble, None))
+
+    n_rows, warnings = _intact_rows(table, len(channels), reader, layout, lines.is_last_unfinished)
+    aside = {at: table[:n_rows, wanted.index(at)].copy() for at in others}
+    contents = Contents(header.format, table, (), left_out=left_out, warnings=warnings)
+    warnings += header.warnings
+    if doubtful := layout.dialect.doubtful:
+        warnings.append(
+            f"the comma in {doubtful} was read as a decimal one. If it parts thousands, save the "
+            "file without such separators"
+        )
+    contents.rate_hz = header.rates_hz.get(channels[0], header.rate_hz)
+    if counter is not None:
+        contents.counter = aside[counter]
+    if time is not None:
+        _set_stamps(contents, aside[time], header, layout, time, options)
+    kept = list(channels)
+    if label is not None:
+        words = tuple(reader.words.get(label, ()))
+        if _set_classes(contents, aside[label], words, header, label, label in channels):
+            kept = [at for at in channels if at != label]
+        warnings += doubt_about_encoding(file, words)
+    keep_columns(table, n_rows, [wanted.index(at) for at in kept])
+    contents.channel_names = tuple(header.names[at] for at in kept)
+    contents.unit = columns.shared_unit([header.units[at] for at in kept])
+    return contents
+
+
+def _survey(head: list[str], options: ReadOptions) -> tuple[Layout, Header, Floats]:
+    """What the first lines tell, and their rows (n_rows, n_columns)."""
+    start = "".join(head[:100])[:10_000]
+    if len(re.findall("[\x01-\x08\x0e-\x19\ufffd]", start)) > len(start) / 20:
+        raise DriverError("it is in no format that emgd reads. Export it as EDF, WAV or CSV")
+    layout = find_layout(head)
+    frames = list(layout.dialect.frames(head))
+    texts = [at for at, kind in enumerate(layout.kinds) if kind in ("text", "empty")]
+    first_rows = RowReader(layout, range(len(layout.kinds)), texts, is_ragged=True).read(
+        frames[layout.n_preamble :]
+    )
+    if len(first_rows) == 0:
+        raise DriverError("none of its rows is whole. Save it with one row a sample")
+    header = read_header(frames[: layout.n_preamble], layout, first_rows[0].tolist())
+    roles.settle_roles(header, layout, first_rows, options)
+    return layout, header, first_rows
+
+
+def _own_time(header: Header, column: int) -> int | None:
+    return next((at for at in reversed(range(column)) if header.roles[at] == "time"), None)
+
+
+def _choose_channels(
+    header: Header, first_rows: Floats, options: ReadOptions
+) -> tuple[list[int], list[LeftOut]]:
+    """Where signals have their own rates or time columns, those at the highest rate."""
+    channels, left_out = columns.choose_channels(header.names, header.roles, options)
+    check_size(1, len(channels))
+    rates = [header.rates_hz.get(at, np.nan) for at in channels]
+    times = [_own_time(header, at) for at in channels]
+    if not np.isfinite(rates).all() and len(set(times)) > 1 and None not in times:
+        rates = list(1 / np.ptp(first_rows[:10, np.array(times)], axis=0))
+    if np.isfinite(rates).all():
+        slower = [at for at, rate in zip(channels, rates, strict=True) if rate < 0.999 * max(rates)]
+        channels, left_out = columns.without_other_rates(
+            channels, left_out, slower, header.names, options
+        )
+    return channels, left_out
+
+
+def _choose_time(header: Header, first_rows: Floats, channel: int) -> int | None:
+    """The finest clock; among equals, the one that stands before the first channel."""
+
+    def merit(at: int) -> tuple[int, bool]:
+        steps = np.diff(first_rows[:, at])
+        return int(np.nansum(np.sign(steps))), at == _own_time(header, channel)
+
+    times = [at for at, role in enumerate(header.roles) if role == "time"]
+    return max(times, key=merit, default=None)
+
+
+def _choose_label(
+    header: Header, layout: Layout, channels: list[int], options: ReadOptions
+) -> int | None:
+    """The column that holds the labels, or else the one most likely to."""
+    named = [at for at, role in enumerate(header.roles) if role == "label"]
+    if named:
+        return max(named, key=lambda at: _label_merit(header.names[at], layout.kinds[at]))
+    if options.label_column is not None:
+        return None
+    for role in ("marker", "text"):
+        if role in header.roles:
+            return max(at for at, one in enumerate(header.roles) if one == role)
+    unknown = [at for at, role in enumerate(header.roles) if role == "unknown"]
+    if not unknown or channels == unknown[-1:] or (options.columns and unknown[-1] in channels):
+        return None
+    stems = [columns.words(layout.names[at]) for at in unknown]
+    return None if stems[-1] and stems[-1] in stems[:-1] else unknown[-1]
+
+
+def _label_merit(name: str, kind: str) -> tuple[bool, bool]:
+    """A plain name before one such as the Myo's own ``pose``, then words before numbers."""
+    return bool(re.search("label|class|gesture|restimulus", name, re.IGNORECASE)), kind == "text"
+
+
+def _intact_rows(
+    table: Floats, n_channels: int, reader: RowReader, layout: Layout, is_unfinished: bool
+) -> tuple[int, list[str]]:
+    """How many rows to keep, and the warnings about the others."""
+    n_rows, n_skipped, warnings = len(table), reader.n_skipped, []
+    is_cut = False
+    if is_unfinished and reader.is_last_skipped:
+        is_cut = bool(re.search(r"\d", reader.last_lines[-1]))
+        n_skipped -= is_cut
+    elif is_unfinished and len(reader.last_lines) > 20:
+        # Many loggers leave off the last line end, so only a shorter last row is a sign.
+        shapes = [
+            (len(row), len(row[-1])) for row in map(layout.dialect.split, reader.last_lines) if row
+        ]
+        is_cut = shapes[-1] < min(shapes[:-1])
+        n_rows -= is_cut
+    while n_rows and np.isnan(table[n_rows - 1, :n_channels]).all():
+        n_rows -= 1
+    if is_cut:
+        warnings.append(cut_short(n_rows))
+    if n_skipped:
+        warnings.append(
+            f"lines that are no row of samples were left out: {n_skipped:,}, "
+            f"the first being {reader.first_skipped[:60]!r}"
+        )
+    return n_rows, warnings
+
+
+def _set_stamps(
+    contents: Contents,
+    stamps: Floats,
+    header: Header,
+    layout: Layout,
+    at: int,
+    options: ReadOptions,
+) -> None:
+    contents.stamps_origin = f"the time stamps in {header.names[at]!r}"
+    if layout.kinds[at] == "clock":
+        contents.stamps_s = roles.past_midnight(stamps)
+        return
+    known_hz = options.rate_hz or contents.rate_hz
+    name = f"{header.names[at]} {layout.units.get(at, '')}"
+    unit_s, inferred = roles.time_unit(name, stamps, known_hz)
+    contents.stamps_s = stamps * unit_s
+    if inferred and not known_hz:
+        contents.stamps_origin += f", taken as {inferred}"
+    if inferred and not known_hz and unit_s != 1:
+        contents.warnings.append(
+            f"{header.names[at]!r} gives time with no unit, and was taken as {inferred}. "
+            "If that is wrong, pass --rate HZ"
+        )
+
+
+def _set_classes(
+    contents: Contents,
+    codes: Floats,
+    words: tuple[str, ...],
+    header: Header,
+    at: int,
+    is_channel: bool,
+) -> bool:
+    """Take the column as labels, if it is."""
+    role, name = header.roles[at], header.names[at]
+    if role == "text" and not 1 < len(words) <= min(_MOST_CLASSES, len(codes) / 10):
+        return False
+    if role == "marker" and not words and not np.nan_to_num(codes).any():
+        return False
+    if role == "unknown":
+        if not roles.looks_like_labels(codes) or (not is_channel and np.ptp(codes) == 0):
+            return False
+        text = (
+            f"{name!r} looks like labels, but may be a channel. "
+            f"Pass --label-column {at + 1} or --label-column none"
+        )
+        contents.questions.append(
+            Question("--label-column", text, "signal" if is_channel else "labels")
+        )
+    if role in ("unknown", "text"):
+        contents.left_out[:] = [one for one in contents.left_out if one.name != name]
+        contents.left_out.append(LeftOut(name, "labels"))
+    contents.classes = Classes(codes, repr(name), words, is_zero_rest=role == "marker")
+    return role == "unknown"

@@ -1,0 +1,109 @@
+"""Tells from their values which columns are time, counters and labels."""
+
+import re
+
+import numpy as np
+
+from emgd.drivers.recordings.columns import Role, find_column, words
+from emgd.drivers.recordings.options import NONE, ReadOptions
+from emgd.drivers.recordings.table.conventions import Header
+from emgd.drivers.recordings.table.layout import Layout
+from emgd.drivers.samples import Floats
+
+_FEWEST_ROWS = 10  # fewer may rise by chance
+_UNITS_S = {
+    "s|secs?|seconds?": 1.0,
+    "ms|msec|millis|milliseconds?": 1e-3,
+    "us|usec|micros|microseconds?": 1e-6,
+    "ns|nanos|nanoseconds?": 1e-9,
+}
+_UNIT_NAMES = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
+_DAY_S = 86_400
+
+
+def settle_roles(header: Header, layout: Layout, head: Floats, options: ReadOptions) -> None:
+    """Correct what the names suggest by the first rows (n_rows, n_columns), then by the options."""
+    roles = header.roles
+    for at, kind in enumerate(layout.kinds):
+        values = head[np.isfinite(head[:, at]), at]
+        if kind == "clock":
+            roles[at] = "time"
+        elif kind == "number":
+            roles[at] = _role_by_values(roles[at], header.names[at], values, is_leading=at < 2)
+        elif roles[at] == "time":
+            roles[at] = (
+                "unreadable time"
+                if kind == "text" and "date" not in words(header.names[at])
+                else "unused"
+            )
+        elif roles[at] not in ("label", "marker", "motion", "status"):
+            roles[at] = "text" if kind == "text" else "empty"
+    numbers = [at for at, kind in enumerate(layout.kinds) if kind == "number"]
+    if len(numbers) == 1 and (len(roles) == 1 or not layout.names[numbers[0]]):
+        # The line above it was a greeting, or the signal is a ramp.
+        roles[numbers[0]] = "unknown"
+    given: list[tuple[str | None, str, tuple[Role, ...]]] = [
+        (options.time_column, "--time-column", ("time",)),
+        (options.label_column, "--label-column", ("label", "marker")),
+    ]
+    for word, option, kinds in given:
+        if word is not None:
+            for at, role in enumerate(roles):
+                if role in kinds:
+                    is_signal = at in numbers and not layout.names[at] and word == NONE
+                    roles[at] = "unknown" if is_signal else "unused"
+            if word != NONE:
+                roles[find_column(word, header.names, option)] = kinds[0]
+
+
+def _role_by_values(role: Role, name: str, values: Floats, is_leading: bool) -> Role:
+    if len(values) < _FEWEST_ROWS:
+        return role
+    steps = np.diff(values)
+    n_rises, n_falls = np.sum(steps > 0), np.sum(steps < 0)
+    if role in ("unknown", "other"):
+        is_epoch = np.median(values) > 1e9
+        if is_leading and np.mean(steps == 1) > 0.8 and not is_epoch:
+            return "counter"
+        is_rising = n_rises > 50 * n_falls and (is_epoch or n_rises > 0.2 * len(steps))
+        return "time" if is_rising and (is_leading or is_epoch) else role
+    # "Muscle activity" and "sample" may be the signal itself.
+    is_noisy = min(n_rises, n_falls) > 0.15 * len(steps)
+    if role in ("label", "counter") and is_noisy and len(np.unique(values)) > 20:
+        return "unknown"
+    return "emg" if is_noisy and role in ("time", "status") and "emg" in words(name) else role
+
+
+def looks_like_labels(values: Floats) -> bool:
+    """Small whole numbers that each stay for many rows."""
+    values = values[np.isfinite(values)]
+    if len(values) < 2 * _FEWEST_ROWS or not np.isin(values, np.arange(-1, 256)).all():
+        return False
+    edges = np.flatnonzero(np.diff(values, prepend=np.inf, append=np.inf))
+    return bool(np.median(np.diff(edges)) >= _FEWEST_ROWS and (len(edges) > 2 or values[0] < 100))
+
+
+def past_midnight(clock_s: Floats) -> Floats:
+    """Times of day as a clock that goes on."""
+    has_wrapped = np.diff(clock_s, prepend=clock_s[:1]) < -0.9 * _DAY_S
+    return np.asarray(clock_s + _DAY_S * np.cumsum(has_wrapped))
+
+
+def time_unit(name: str, stamps: Floats, rate_hz: float | None) -> tuple[float, str]:
+    """Seconds per unit of a time column, and the unit's name if it had to be inferred."""
+    for pattern, unit_s in _UNITS_S.items():
+        if any(re.fullmatch(pattern, word) for word in words(name)):
+            return unit_s, ""
+    stamps = stamps[np.isfinite(stamps)]
+    steps = np.diff(stamps)
+    if not (steps > 0).any():
+        return 1.0, ""
+    step = steps[np.abs(steps) <= 100 * np.median(steps[steps > 0])].mean()
+    units_s = np.array(list(_UNIT_NAMES))
+    is_a_date = (np.median(stamps) * units_s > 1e9) & (np.median(stamps) * units_s < 4e9)
+    # The units lie a thousandfold apart, and EMG is sampled at about 10 Hz to 10 kHz.
+    misfits = np.abs(np.log(np.abs(step) * units_s * (rate_hz or 290)))
+    if is_a_date.any() and misfits[is_a_date][0] < np.log(1000):
+        return float(units_s[is_a_date][0]), ""
+    unit_s = float(units_s[misfits.argmin()])
+    return unit_s, _UNIT_NAMES[unit_s]

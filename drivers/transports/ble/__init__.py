@@ -1,0 +1,1 @@
+"""Devices on Bluetooth Low Energy."""

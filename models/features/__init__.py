@@ -1,1 +1,0 @@
-"""Numbers that describe a segment or a window of signal."""

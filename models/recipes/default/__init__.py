@@ -1,0 +1,1 @@
+"""The default recipe: what runs a model of it, and what fits one."""

@@ -1,1 +1,0 @@
-"""The steps that train the default recipe."""

@@ -1,1 +1,0 @@
-"""The one path from samples to events, for live use, replay and evaluation."""

@@ -1,0 +1,153 @@
+"""Turns samples into events, the same however they are cut into chunks."""
+
+from collections.abc import Iterator
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emgd.models.caution import DEFAULT_CAUTION
+from emgd.models.errors import ModelError
+from emgd.models.labelled import Floats, LabelledSignal
+from emgd.models.model import Model
+from emgd.models.recipes.decision import REST, Decision
+from emgd.models.signal.filters import CausalFilter
+from emgd.models.signal.segmenter import Segmenter
+from emgd.models.signal.stuck import StuckWatch
+
+_CHUNK_SAMPLES = 10_000
+
+
+class Event(NamedTuple):
+    """A gesture starts or ends. Time is counted in samples, from 0 at the first."""
+
+    kind: Literal["start", "end"]
+    gesture: str
+    sample: int
+    """The newest sample that the decision used."""
+    onset_sample: int
+    """Where the muscles started."""
+    confidence: float
+
+
+class Recognizer:
+    """Runs a model on one signal. Every ``start`` that it returns is followed by one ``end``.
+
+    ``caution`` runs from 0 (quickest) to 1 (fewest wrong events). ``first_sample`` numbers the
+    first sample given. Decisions fall on multiples of ``model.step_samples``.
+    """
+
+    def __init__(
+        self, model: Model, caution: float = DEFAULT_CAUTION, first_sample: int = 0
+    ) -> None:
+        if not 0 <= caution <= 1:
+            raise ModelError(f"caution is {caution:g}; give a value from 0 (quick) to 1 (careful)")
+        self.model = model
+        self.n_samples = first_sample
+        """The number of the next sample."""
+        self.decision: Decision = REST
+        """The present gesture, with its confidence and strength."""
+        self.energy = 0.0
+        """The segmenter's present energy, to set against the levels of ``model.gate``."""
+        self.dead_channels: tuple[int, ...] = ()
+        """Channels in use that are flat or sit at the rail, counted from 1."""
+        self.can_decide = True
+        """False while the other channels cannot make up for the dead ones; nothing is held then."""
+        self._caution = caution
+        self._columns = np.array(model.frontend.columns)
+        self._start: Event | None = None
+        self._n_filled = 0
+        self._restart()
+
+    def process(self, chunk: ArrayLike) -> list[Event]:
+        """Take the next unfiltered (n_samples, n_channels) of the device's full frames."""
+        frames = np.asarray(chunk, dtype=np.float64)
+        if frames.ndim != 2:
+            raise ModelError(f"samples have shape {frames.shape}; give (n_samples, n_channels)")
+        self.model.frontend.check_fits("the signal", None, frames.shape[1])
+        if not np.isfinite(frames).all():
+            raise ModelError("samples hold NaN or infinity; call interrupt() in place of lost ones")
+        events: list[Event] = []
+        n_step = self.model.step_samples
+        while len(frames):
+            at = self.n_samples % n_step
+            part, frames = frames[: n_step - at], frames[n_step - at :]
+            self._block[at : at + len(part)] = part[:, self._columns]
+            self._n_filled += len(part)
+            self.n_samples += len(part)
+            if self.n_samples % n_step == 0:
+                if self._n_filled == n_step:
+                    events += self._follow(self._decide(self._block))
+                self._n_filled = 0
+        return events
+
+    def interrupt(self, n_lost: int = 0) -> list[Event]:
+        """End what is held, pass over ``n_lost`` samples, and start afresh on the next."""
+        events = self._follow(REST)
+        self.n_samples += n_lost
+        self._restart()
+        return events
+
+    def _restart(self) -> None:
+        model = self.model
+        self._filter = CausalFilter(model.filter_sections)
+        self._segmenter = Segmenter(model.gate)
+        self._decider = model.rule.start(self._caution)
+        self._watch = StuckWatch(model.frontend.stillness, model.rate_hz)
+        self._dead: tuple[int, ...] = ()
+        self.energy, self.dead_channels, self.can_decide = 0.0, (), True
+        self._block = np.empty((model.step_samples, len(self._columns)))
+        self._n_filled = 0
+
+    def _decide(self, block: Floats) -> Decision:
+        filtered = self._filter.process(block)
+        if (dead := self._watch.step(block)) != self._dead:
+            self._note_dead(dead)
+        if not self.can_decide:
+            self.energy = 0.0
+            return REST
+        if dead and self.model.stand_ins:
+            self.model.stand_ins.fill(filtered, dead)
+        energy, is_open = self._segmenter.process(filtered)
+        self.energy = float(energy[-1])
+        decision = self._decider.step(filtered, is_open)
+        # A jump to the rail looks like a strong gesture until the channel is known to be dead.
+        is_new = decision.gesture != self.decision.gesture
+        return REST if is_new and self._watch.is_in_doubt else decision
+
+    def _note_dead(self, dead: tuple[int, ...]) -> None:
+        model = self.model
+        if not self.can_decide:  # what they hold is from before the fault
+            self._segmenter, self._decider = Segmenter(model.gate), model.rule.start(self._caution)
+        self._dead = dead
+        self.dead_channels = tuple(model.frontend.channels[column] for column in dead)
+        self.can_decide = not dead or bool(model.stand_ins and model.stand_ins.suffice(dead))
+
+    def _follow(self, decision: Decision) -> list[Event]:
+        """The events that lead from the last decision to this one."""
+        events: list[Event] = []
+        newest = self.n_samples - 1
+        if decision.gesture != self.decision.gesture:
+            if self._start is not None:
+                events.append(self._start._replace(kind="end", sample=newest))
+                self._start = None
+            if decision.gesture:
+                name = self.model.gestures[decision.gesture - 1]
+                onset = max(newest - decision.age_samples, 0)
+                self._start = Event("start", name, newest, onset, decision.confidence)
+                events.append(self._start)
+        self.decision = decision
+        return events + self._follow(REST) if decision.is_over else events
+
+
+def replay(
+    model: Model, signal: LabelledSignal, caution: float = DEFAULT_CAUTION
+) -> Iterator[Event]:
+    """The events of a recording. A gap releases, as does the recording's end."""
+    model.frontend.check_fits(signal.name, signal.rate_hz, signal.n_channels)
+    recognizer = Recognizer(model, caution)
+    for first, stop in signal.unbroken_spans():
+        yield from recognizer.interrupt(first - recognizer.n_samples)
+        for at in range(first, stop, _CHUNK_SAMPLES):
+            yield from recognizer.process(signal.samples[at : min(at + _CHUNK_SAMPLES, stop)])
+    yield from recognizer.interrupt()

@@ -1,1 +1,0 @@
-"""Trained decision rules: plain arrays, and the code that runs them step by step."""
