@@ -52,6 +52,18 @@ def data_folder():
 
 
 @pytest.fixture(scope="session")
+def wild_folder():
+    """The public recordings of daily life, changing effort and one-channel switches."""
+    return _public_folder("EMGD_WILD", "wild")
+
+
+@pytest.fixture(scope="session")
+def ordinary_folder():
+    """Small files in the forms that people keep."""
+    return _public_folder("EMGD_ORDINARY", "ordinary")
+
+
+@pytest.fixture(scope="session")
 def formats_folder():
     """Public files written by other software."""
     return _public_folder("EMGD_FORMATS", "formats")
