@@ -2,15 +2,18 @@
 
 import math
 import zlib
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from emgd.drivers.samples import Floats
 
 RELEASE_S = 0.12
+"""How long a muscle takes to relax."""
 _N_CANDIDATES = 64
+_TWITCHES_S = ((0.0, 0.08), (0.24, 0.34))
+"""The onset and release of each twitch of a brief gesture, from its beginning."""
 _DISTINCT = 0.7
 """The RMS difference of log levels at which two patterns are easy to tell apart."""
 
@@ -70,6 +73,36 @@ class Movement:
         waves = np.sin(2 * np.pi * self.sway_hz * age_s[:, None, None] + self.sway_phases)
         force = np.maximum(1 + self.sway * waves.mean(axis=1), 0)
         return np.asarray((held * (1 + burst))[:, None] * force * pattern.levels)
+
+
+def twitches(held: Movement) -> list[Movement]:
+    """The brief form of a gesture, like a snap: its muscles twitch, and then those opposite."""
+    levels, onset_s = held.pattern.levels, held.onset_s
+    shapes = (levels, np.roll(levels, len(levels) // 2))
+    return [
+        replace(
+            held,
+            pattern=Pattern(1.3 * shape, rise_s=0.04, overshoot=0.0),
+            onset_s=onset_s + from_s,
+            release_s=onset_s + to_s,
+        )
+        for shape, (from_s, to_s) in zip(shapes, _TWITCHES_S, strict=True)
+    ]
+
+
+def daily_movements(
+    rng: np.random.Generator, n_channels: int, onset_s: float, force: float
+) -> Iterator[Movement]:
+    """Endless overlapping efforts of any muscles, from a key press to a grip, in time order."""
+    while True:
+        pattern = _draw_pattern(rng, n_channels)
+        levels = force * rng.uniform(0.1, 0.6) * pattern.levels
+        duration_s = rng.lognormal(math.log(0.5), 0.7)
+        sway_hz = rng.uniform(0.5, 4.0, (2, n_channels))
+        phases = rng.uniform(0, 2 * np.pi, sway_hz.shape)
+        pattern = Pattern(levels, rng.uniform(0.08, 0.5), overshoot=0.0)
+        yield Movement(pattern, onset_s, 0.7, sway_hz, phases, onset_s + duration_s)
+        onset_s += duration_s * rng.uniform(0.2, 1.0)
 
 
 def _ease(progress: Floats) -> Floats:

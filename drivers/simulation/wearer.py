@@ -1,7 +1,7 @@
 """A simulated wearer, for demos and tests. It says nothing of accuracy on a real arm."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Literal
 
@@ -10,7 +10,14 @@ from scipy import signal
 
 from emgd.drivers.recordings.recording import Annotation, Recording
 from emgd.drivers.samples import Floats
-from emgd.drivers.simulation.muscles import RELEASE_S, Movement, Pattern, invent_pattern
+from emgd.drivers.simulation.muscles import (
+    RELEASE_S,
+    Movement,
+    Pattern,
+    daily_movements,
+    invent_pattern,
+    twitches,
+)
 
 GESTURES = ("fist", "open", "pinch", "point", "flex")
 """One channel tells the first three apart."""
@@ -18,9 +25,14 @@ SQUEEZE = "firm squeeze"
 """Every muscle at once, as when electrodes are checked."""
 ORDINARY_MOVEMENT = "ignore"
 """Weak, wandering activity that is no gesture."""
+DAILY_ACTIVITY = "daily activity"
+"""A busy arm: overlapping efforts of any muscles, some as strong as a light gesture."""
+WAKE_GESTURE = "snap"
+"""The name under which demos perform a brief gesture."""
 
 _WIDEST_SWING_COUNTS = 2**16  # EMG fills only a sliver of a 24-bit converter
 _N_SWAY_WAVES = 3
+_BRIEF_CUE_S = 0.8
 
 
 class SimulatedWearer:
@@ -56,6 +68,8 @@ class SimulatedWearer:
         self._filter_state = np.zeros((len(self._sections), 2, n_channels))
         self._patterns: dict[str, Pattern] = {}
         self._movements: list[Movement] = []
+        self._daily: Iterator[Movement] = iter(())
+        self._next_daily: Movement | None = None
         self._lock = threading.Lock()
         for name in GESTURES[:3]:
             self._pattern(name)
@@ -65,15 +79,24 @@ class SimulatedWearer:
         """One hardware envelope at 2 kHz, in 10 bits."""
         return cls(1, 2000.0, "envelope", limits=(0, 1023), seed=seed)
 
-    def perform(self, gesture: str | None, force: float = 1.0) -> int:
-        """Cue ``gesture``, or rest for None. Returns the sample at which the muscles will react."""
+    def perform(self, gesture: str | None, force: float = 1.0, *, brief: bool = False) -> int:
+        """Cue ``gesture``, or rest for None. Returns the sample at which the muscles will react.
+
+        A gesture lasts until the next cue. A ``brief`` one is two twitches within half a second.
+        """
         with self._lock:
             onset_s = self.n_samples / self.rate_hz
             onset_s += self._reaction_s * self._whims.uniform(0.75, 1.25)
             for movement in self._movements:
                 movement.release_s = min(movement.release_s, onset_s)
-            if gesture is not None:
-                self._movements.append(self._plan(gesture, onset_s, force))
+            self._next_daily = None
+            if gesture == DAILY_ACTIVITY:
+                whims = self._whims.spawn(1)[0]
+                self._daily = daily_movements(whims, self.n_channels, onset_s, force)
+                self._next_daily = next(self._daily)
+            elif gesture is not None:
+                movement = self._plan(gesture, onset_s, force)
+                self._movements += twitches(movement) if brief else [movement]
             return round(onset_s * self.rate_hz)
 
     def read(self, n_samples: int) -> Floats:
@@ -83,10 +106,15 @@ class SimulatedWearer:
         with self._lock:
             times_s = (self.n_samples + np.arange(n_samples)) / self.rate_hz
             self.n_samples += n_samples
+            while self._next_daily and self._next_daily.onset_s <= times_s[-1]:
+                self._movements.append(self._next_daily)
+                self._next_daily = next(self._daily)
             self._movements = [m for m in self._movements if m.release_s + RELEASE_S > times_s[0]]
             activity = np.zeros((n_samples, self.n_channels))
             for movement in self._movements:
-                activity += movement.activity(times_s)
+                ends_s = [movement.onset_s, movement.release_s + RELEASE_S]
+                during = slice(*np.searchsorted(times_s, ends_s))
+                activity[during] += movement.activity(times_s[during])
             return self._convert(self._sense(activity, times_s))
 
     def record(
@@ -95,8 +123,14 @@ class SimulatedWearer:
         n_repetitions: int = 5,
         hold_s: float = 1.5,
         rest_s: float = 1.0,
+        *,
+        wake: str | None = None,
     ) -> Recording:
-        """Perform shuffled rounds of ``gestures``, between rests. A label spans its cue."""
+        """Perform shuffled rounds of ``gestures``, between rests. A label spans its cue.
+
+        ``wake`` names a brief gesture, which joins each round.
+        """
+        gestures = [*gestures, wake] if wake and wake not in gestures else gestures
         n_hold, n_rest = round(hold_s * self.rate_hz), round(rest_s * self.rate_hz)
         first = self.n_samples
         self.perform(None)
@@ -104,13 +138,25 @@ class SimulatedWearer:
         for _ in range(n_repetitions):
             for index in self._whims.permutation(len(gestures)):
                 onset_s = (self.n_samples - first) / self.rate_hz
-                labels.append(Annotation(gestures[index], onset_s, n_hold / self.rate_hz))
-                self.perform(gestures[index])
-                pieces.append(self.read(n_hold))
+                name = gestures[index]
+                n_cued = round(_BRIEF_CUE_S * self.rate_hz) if name == wake else n_hold
+                labels.append(Annotation(name, onset_s, n_cued / self.rate_hz))
+                self.perform(name, brief=name == wake)
+                pieces.append(self.read(n_cued))
                 self.perform(None)
                 pieces.append(self.read(n_rest))
+        return self._recording(np.concatenate(pieces), labels)
+
+    def record_daily_activity(self, duration_s: float = 60.0) -> Recording:
+        """Be busy for ``duration_s``, under one label ``ignore``. Rest follows."""
+        self.perform(DAILY_ACTIVITY)
+        samples = self.read(round(duration_s * self.rate_hz))
+        self.perform(None)
+        return self._recording(samples, [Annotation(ORDINARY_MOVEMENT, 0.0, duration_s)])
+
+    def _recording(self, samples: Floats, labels: Sequence[Annotation]) -> Recording:
         names = tuple(f"EMG {number}" for number in range(1, self.n_channels + 1))
-        return Recording(np.concatenate(pieces), self.rate_hz, tuple(labels), channel_names=names)
+        return Recording(samples, self.rate_hz, tuple(labels), channel_names=names)
 
     def _pattern(self, name: str) -> Pattern:
         if name == SQUEEZE:

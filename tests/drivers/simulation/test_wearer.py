@@ -3,7 +3,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from emgd.drivers.simulation.wearer import ORDINARY_MOVEMENT, SQUEEZE, SimulatedWearer
+from emgd.drivers.simulation.wearer import (
+    DAILY_ACTIVITY,
+    ORDINARY_MOVEMENT,
+    SQUEEZE,
+    SimulatedWearer,
+)
 from emgd.models.labelled import IGNORE, LabelledSignal
 from emgd.models.signal.kind import detect_kind, detect_mains_hz
 
@@ -18,8 +23,8 @@ def held_levels(wearer, gesture):
 def test_chunking_changes_nothing(kind, cuts):
     def play(sizes):
         wearer, pieces = SimulatedWearer(3, kind=kind), []
-        for gesture in ["fist", "wave", ORDINARY_MOVEMENT, None]:
-            wearer.perform(gesture)
+        for gesture in ["fist", DAILY_ACTIVITY, DAILY_ACTIVITY, "snap", ORDINARY_MOVEMENT, None]:
+            wearer.perform(gesture, brief=gesture == "snap")
             pieces += [wearer.read(size) for size in sizes]
         return np.concatenate(pieces)
 
@@ -65,6 +70,26 @@ def test_squeeze_is_strong_everywhere_and_ordinary_movement_weak():
     assert ORDINARY_MOVEMENT == IGNORE
     assert 1.2 * rest.mean() < ordinary.mean() < 3 * rest.mean()
     assert (squeeze > 10 * rest).all()
+
+
+def test_a_brief_gesture_is_two_twitches_that_end_by_themselves():
+    wearer = SimulatedWearer()
+    rest = wearer.read(1000).std(axis=0).max()
+    onset = wearer.perform("snap", brief=True) - 1000
+    levels = wearer.read(2000)[onset:][:1000].reshape(20, 50, -1).std(axis=1).max(axis=1) / rest
+    assert min(levels[1], levels[6]) > 10
+    assert levels[10:].max() < 2
+
+
+def test_daily_activity_keeps_the_arm_busy_until_the_next_cue():
+    wearer = SimulatedWearer(8, 200)
+    rest = wearer.read(400).std(axis=0).mean()
+    day = wearer.record_daily_activity(30)
+    levels = day.samples.reshape(60, 100, 8).std(axis=1)
+    assert day.labels == ((IGNORE, 0, 30),)
+    assert np.mean(levels.mean(axis=1) > 2 * rest) > 0.7
+    assert len(set(levels.argmax(axis=1))) > 5
+    assert wearer.read(600)[200:].std(axis=0).mean() < 1.2 * rest
 
 
 def test_a_recording_labels_each_repetition():
