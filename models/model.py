@@ -5,6 +5,7 @@ import msgspec
 from emgd.models.errors import ModelError
 from emgd.models.labelled import Floats
 from emgd.models.recipes.default.rule import TrackingRule
+from emgd.models.recipes.default.wake import WakeTemplates
 from emgd.models.recipes.published.segments import SegmentRule
 from emgd.models.recipes.published.windows import WindowRule
 from emgd.models.signal.kind import SignalKind
@@ -62,6 +63,13 @@ class Model(msgspec.Struct, frozen=True, eq=False):
     rule: Rule
     stand_ins: StandIns | None = None
     """None if no channel can be spared."""
+    wake: WakeTemplates | None = None
+    """Without it, the wake gesture is a gesture like the others."""
+
+    @property
+    def wake_gesture(self) -> str | None:
+        """The one among ``gestures`` that toggles the lock, and never starts."""
+        return self.wake.gesture if self.wake else None
 
     @property
     def rate_hz(self) -> float:

@@ -42,6 +42,8 @@ def _problems(model: Model) -> Iterator[str]:
     names = model.gestures
     if not 0 < len(names) == len({name for name in names if name and name.isprintable()}):
         yield "its gestures lack distinct, printable names"
+    if model.wake_gesture not in (None, *names):
+        yield "its wake gesture is none of its gestures"
     for field, value in _leaves(model, ""):
         if isinstance(value, np.ndarray) and not np.isfinite(value).all():
             yield f"{field} holds NaN or infinity"
@@ -86,12 +88,12 @@ def _dry_run(model: Model) -> None:
     recognizer.process(loud * random.normal(size=(3 * n_step, model.n_channels)))
     recognizer.interrupt()
 
-    decider = model.rule.start(0.0)
+    decider = model.rule.start(0.0, adaptive=True)
 
     def run(duration_s: float, gains: Floats, is_open: bool) -> None:
         for _ in range(min(math.ceil(duration_s * model.rate_hz / n_step), _MAX_BURST_STEPS)):
             block = gains * random.normal(size=(n_step, n_used))
-            decision = decider.step(block, np.full(n_step, is_open))
+            decision = decider.step(block, np.full(n_step, is_open), may_learn=True)
             if not 0 <= decision.gesture <= len(model.gestures):
                 raise ValueError("its rule knows more gestures than are named")
             if not math.isfinite(decision.confidence + decision.strength):

@@ -22,7 +22,8 @@ from emgd.models.errors import ModelError
 from emgd.models.model import Model
 from emgd.models.model_checks import check_model
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""A field that format 1 lacks has a default, with which the model behaves as it did."""
 MAX_MODEL_BYTES = 256_000_000
 """Of the file, and of all that it unpacks to."""
 MAX_DOCUMENT_BYTES = 4_000_000

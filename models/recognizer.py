@@ -6,9 +6,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emgd.models.caution import DEFAULT_CAUTION
+from emgd.models.caution import DEFAULT_CAUTION, check_caution
 from emgd.models.errors import ModelError
 from emgd.models.labelled import Floats, LabelledSignal
+from emgd.models.lock import Lock
 from emgd.models.model import Model
 from emgd.models.recipes.decision import REST, Decision
 from emgd.models.signal.filters import CausalFilter
@@ -19,10 +20,11 @@ _CHUNK_SAMPLES = 10_000
 
 
 class Event(NamedTuple):
-    """A gesture starts or ends. Time is counted in samples, from 0 at the first."""
+    """A gesture starts or ends, or the lock turns. Time is counted in samples, from 0."""
 
-    kind: Literal["start", "end"]
-    gesture: str
+    kind: Literal["start", "end", "lock", "unlock"]
+    gesture: str | None
+    """None only where the lock turned without the wake gesture."""
     sample: int
     """The newest sample that the decision used."""
     onset_sample: int
@@ -35,13 +37,22 @@ class Recognizer:
 
     ``caution`` runs from 0 (quickest) to 1 (fewest wrong events). ``first_sample`` numbers the
     first sample given. Decisions fall on multiples of ``model.step_samples``.
+
+    It begins ``locked`` if told to, and by default if the model has a wake gesture. It locks after
+    ``relock_s`` with no gesture. Unless ``adaptive``, it does not follow changes in the signal.
     """
 
     def __init__(
-        self, model: Model, caution: float = DEFAULT_CAUTION, first_sample: int = 0
+        self,
+        model: Model,
+        caution: float = DEFAULT_CAUTION,
+        first_sample: int = 0,
+        *,
+        locked: bool | None = None,
+        relock_s: float | None = None,
+        adaptive: bool = True,
     ) -> None:
-        if not 0 <= caution <= 1:
-            raise ModelError(f"caution is {caution:g}; give a value from 0 (quick) to 1 (careful)")
+        check_caution(caution)
         self.model = model
         self.n_samples = first_sample
         """The number of the next sample."""
@@ -53,11 +64,28 @@ class Recognizer:
         """Channels in use that are flat or sit at the rail, counted from 1."""
         self.can_decide = True
         """False while the other channels cannot make up for the dead ones; nothing is held then."""
-        self._caution = caution
+        self.advice: str | None = None
+        """A sentence for the wearer, while something keeps gestures from being recognized."""
+        is_locked = model.wake is not None if locked is None else locked
+        self._lock = Lock(model.rate_hz, is_locked, relock_s, first_sample)
+        self._wake_number = model.gestures.index(model.wake.gesture) + 1 if model.wake else None
+        self._was_waking = False
+        self._decider = model.rule.start(caution, adaptive)
         self._columns = np.array(model.frontend.columns)
         self._start: Event | None = None
         self._n_filled = 0
         self._restart()
+
+    @property
+    def is_locked(self) -> bool:
+        return self._lock.is_locked
+
+    def set_locked(self, locked: bool) -> list[Event]:
+        """Lock or unlock. What is held ends first, and what is under way at an unlock never starts.
+
+        There is no event if it is so already.
+        """
+        return self._toggle(None) if locked != self.is_locked else []
 
     def process(self, chunk: ArrayLike) -> list[Event]:
         """Take the next unfiltered (n_samples, n_channels) of the device's full frames."""
@@ -77,7 +105,7 @@ class Recognizer:
             self.n_samples += len(part)
             if self.n_samples % n_step == 0:
                 if self._n_filled == n_step:
-                    events += self._follow(self._decide(self._block))
+                    events += self._step()
                 self._n_filled = 0
         return events
 
@@ -92,12 +120,37 @@ class Recognizer:
         model = self.model
         self._filter = CausalFilter(model.filter_sections)
         self._segmenter = Segmenter(model.gate)
-        self._decider = model.rule.start(self._caution)
+        self._decider.restart()
+        self._lock.restart()
         self._watch = StuckWatch(model.frontend.stillness, model.rate_hz)
         self._dead: tuple[int, ...] = ()
         self.energy, self.dead_channels, self.can_decide = 0.0, (), True
         self._block = np.empty((model.step_samples, len(self._columns)))
         self._n_filled = 0
+
+    def _step(self) -> list[Event]:
+        decision, lock, newest = self._decide(self._block), self._lock, self.n_samples - 1
+        is_waking = decision.gesture == self._wake_number
+        is_new = decision.gesture not in (0, self.decision.gesture)
+        if is_waking or (is_new and not lock.admits(decision, newest)):
+            decision = REST
+        if decision.gesture:
+            lock.note_use(newest)
+        events = self._follow(decision)
+        if is_waking and not self._was_waking:
+            events += self._toggle(self.model.wake_gesture)
+        elif lock.is_due(newest):
+            events += self._toggle(None)
+        self._was_waking = is_waking
+        return events
+
+    def _toggle(self, gesture: str | None) -> list[Event]:
+        newest = max(self.n_samples - 1, 0)
+        if self.is_locked:
+            self._lock.unlock(newest, self.energy)
+            return [Event("unlock", gesture, newest, newest, 1.0)]
+        self._lock.is_locked = True
+        return [*self._follow(REST), Event("lock", gesture, newest, newest, 1.0)]
 
     def _decide(self, block: Floats) -> Decision:
         filtered = self._filter.process(block)
@@ -110,7 +163,10 @@ class Recognizer:
             self.model.stand_ins.fill(filtered, dead)
         energy, is_open = self._segmenter.process(filtered)
         self.energy = float(energy[-1])
-        decision = self._decider.step(filtered, is_open)
+        may_learn = not (self.is_locked or dead or self._watch.is_in_doubt)
+        decision = self._decider.step(filtered, is_open, may_learn)
+        self.advice = decision.advice
+        self._lock.watch(decision, len(block), bool(is_open[-1]), self.energy)
         # A jump to the rail looks like a strong gesture until the channel is known to be dead.
         is_new = decision.gesture != self.decision.gesture
         return REST if is_new and self._watch.is_in_doubt else decision
@@ -118,7 +174,9 @@ class Recognizer:
     def _note_dead(self, dead: tuple[int, ...]) -> None:
         model = self.model
         if not self.can_decide:  # what they hold is from before the fault
-            self._segmenter, self._decider = Segmenter(model.gate), model.rule.start(self._caution)
+            self._segmenter = Segmenter(model.gate)
+            self._decider.restart()
+            self._lock.restart()
         self._dead = dead
         self.dead_channels = tuple(model.frontend.channels[column] for column in dead)
         self.can_decide = not dead or bool(model.stand_ins and model.stand_ins.suffice(dead))
@@ -141,11 +199,16 @@ class Recognizer:
 
 
 def replay(
-    model: Model, signal: LabelledSignal, caution: float = DEFAULT_CAUTION
+    model: Model,
+    signal: LabelledSignal,
+    caution: float = DEFAULT_CAUTION,
+    *,
+    locked: bool | None = None,
+    adaptive: bool = True,
 ) -> Iterator[Event]:
     """The events of a recording. A gap releases, as does the recording's end."""
     model.frontend.check_fits(signal.name, signal.rate_hz, signal.n_channels)
-    recognizer = Recognizer(model, caution)
+    recognizer = Recognizer(model, caution, locked=locked, adaptive=adaptive)
     for first, stop in signal.unbroken_spans():
         yield from recognizer.interrupt(first - recognizer.n_samples)
         for at in range(first, stop, _CHUNK_SAMPLES):

@@ -10,6 +10,7 @@ from emgd.models.model import Model
 from emgd.models.recipes.catalog import Recipe, make_recipe, recipe_of
 from emgd.models.recipes.default.recipe import DefaultRecipe
 from emgd.models.recipes.default.rule import TrackingRule
+from emgd.models.recipes.default.wake import WakeTemplates
 from emgd.models.recipes.training_set import TrainingSet, check_alike, gather, moving_channels
 from emgd.models.signal.kind import SignalKind
 
@@ -22,20 +23,41 @@ def train(
     kind: SignalKind | None = None,
     mains_hz: float | None = None,
     one_gesture: bool = False,
+    wake: str | None = None,
 ) -> Model:
     """Train on labelled recordings.
 
     ``channels`` count from 1; by default, all that are not flat throughout. ``kind`` and
     ``mains_hz`` are told from the recordings unless given. ``one_gesture`` allows a model that
-    tells only one gesture from rest.
+    tells only one gesture from rest. ``wake`` names the gesture that toggles the lock.
     """
     if isinstance(recipe, str):
         recipe = make_recipe(recipe)
     if one_gesture and not isinstance(recipe, DefaultRecipe):
         raise ModelError("only the default recipe can learn one gesture alone. Drop --recipe")
     check_alike(signals)
-    training = gather(signals, channels or moving_channels(signals), kind, mains_hz, one_gesture)
-    return recipe.fit(training)
+    used = channels or moving_channels(signals)
+    training = gather(signals, used, kind, mains_hz, one_gesture or wake is not None)
+    if wake is not None:
+        _check_wake(training, wake)
+    return _with_wake(recipe.fit(training), wake)
+
+
+def _check_wake(training: TrainingSet, wake: str) -> None:
+    if wake not in training.gestures:
+        raise ModelError(
+            f"`wake` is {wake!r}, but no such gesture is labelled in {training.names}. "
+            f"Choose from: {', '.join(training.gestures)}"
+        )
+    if len(training.gestures) == 1:
+        raise ModelError(
+            f"`wake` is {wake!r}, the only gesture in {training.names}, so there would be nothing "
+            "to unlock. Add recordings of another gesture, or drop `wake`"
+        )
+
+
+def _with_wake(model: Model, wake: str | None) -> Model:
+    return model if wake is None else replace(model, wake=WakeTemplates(wake))
 
 
 def adapt(model: Model, signals: Sequence[LabelledSignal]) -> Model:
@@ -63,8 +85,8 @@ def adapt(model: Model, signals: Sequence[LabelledSignal]) -> Model:
     stillness = frontend.stillness.or_longer(today.frontend.stillness)
     today = TrainingSet(signals, model.gestures, replace(today.frontend, stillness=stillness))
     if not isinstance(model.rule, TrackingRule):
-        return recipe_of(model).fit(today)
+        return _with_wake(recipe_of(model).fit(today), model.wake_gesture)
 
     from emgd.models.recipes.default.training import fit_model  # scikit-learn loads slowly
 
-    return fit_model(today, model.rule.turn, old=model.rule)
+    return _with_wake(fit_model(today, model.rule.turn, old=model.rule), model.wake_gesture)

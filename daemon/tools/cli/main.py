@@ -11,7 +11,7 @@ from typing import Any
 
 import typer
 
-from emgd.daemon.errors import USER_ERRORS
+from emgd.daemon.errors import USER_ERRORS, user_message
 
 COMMANDS = {
     "Get started": ("demo", "devices", "calibrate"),
@@ -81,5 +81,5 @@ def main() -> None:
             case [wanted, *_]:
                 build_app(wanted)(prog_name="emgd")
     except USER_ERRORS as error:
-        print(f"emgd: {error}", file=sys.stderr)
+        print(f"emgd: {user_message(error)}", file=sys.stderr)
         sys.exit(BAD_INPUT_STATUS)

@@ -60,7 +60,7 @@ class TrackingRule(msgspec.Struct, frozen=True, eq=False, tag="tracking"):
         ):
             raise ValueError("its stored examples do not fit its gestures")
 
-    def start(self, caution: float) -> "Tracker":
+    def start(self, caution: float, adaptive: bool) -> "Tracker":
         return Tracker(self, caution)
 
 
@@ -69,11 +69,15 @@ class Tracker:
         self._rule = rule
         self._commitment = Commitment(rule.state_shares, caution, rule.memory.patterns.shape[2])
         self._amplitudes: list[float] = rule.amplitudes.tolist()
+        self.restart()
+
+    def restart(self) -> None:
+        self._commitment.reset()
         self._window = np.empty(0)
         self._n_steps = 0
         self._amplitude = self._amplitudes[0]
 
-    def step(self, block: Floats, is_open: Flags) -> Decision:
+    def step(self, block: Floats, is_open: Flags, may_learn: bool) -> Decision:
         rule, commitment, rest = self._rule, self._commitment, self._amplitudes[0]
         if self._n_steps == 0:
             self._window = np.tile(block, (rule.pattern.n_steps, 1))

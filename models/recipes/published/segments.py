@@ -29,7 +29,7 @@ class SegmentRule(PublishedRule, frozen=True, eq=False, tag="segments"):
     blind_samples: int
     """A segment that opens this early is the filter starting up, or began unseen."""
 
-    def start(self, caution: float) -> "SegmentDecider":
+    def start(self, caution: float, adaptive: bool) -> "SegmentDecider":
         return SegmentDecider(self, caution)
 
 
@@ -39,10 +39,13 @@ class SegmentDecider:
     def __init__(self, rule: SegmentRule, caution: float) -> None:
         self._rule = rule
         self._least_confidence = least_confidence(caution)
+        self.restart()
+
+    def restart(self) -> None:
         self._n_seen = 0
         self._clear()
 
-    def step(self, block: Floats, is_open: Flags) -> Decision:
+    def step(self, block: Floats, is_open: Flags, may_learn: bool) -> Decision:
         decision = REST
         if self._n_seen == 0:
             self._rule.classify(block)  # a damaged rule fails now, and not at the first gesture

@@ -17,7 +17,7 @@ class WindowRule(PublishedRule, frozen=True, eq=False, tag="windows"):
     full_energy: float
     """The mean square at which the strength is 1."""
 
-    def start(self, caution: float) -> "WindowDecider":
+    def start(self, caution: float, adaptive: bool) -> "WindowDecider":
         return WindowDecider(self, caution)
 
 
@@ -28,11 +28,14 @@ class WindowDecider:
         self._rule = rule
         self._n_votes = 1 + round(6 * caution)
         self._least_confidence = least_confidence(caution)
+        self.restart()
+
+    def restart(self) -> None:
         self._window: Floats | None = None
         self._n_seen = self._n_open = self._candidate = self._n_agreed = 0
         self._held = REST
 
-    def step(self, block: Floats, is_open: Flags) -> Decision:
+    def step(self, block: Floats, is_open: Flags, may_learn: bool) -> Decision:
         rule = self._rule
         recent = block if self._window is None else np.concatenate([self._window, block])
         self._window = recent[-rule.window_samples :].copy()

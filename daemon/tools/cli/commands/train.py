@@ -23,6 +23,10 @@ def command(
     one_gesture: Annotated[
         bool, typer.Option("--one-gesture", help="Allow a switch: one gesture against rest.")
     ] = False,
+    wake: Annotated[
+        str | None,
+        typer.Option("--wake", metavar="GESTURE", help="The gesture that locks and unlocks."),
+    ] = None,
 ) -> None:
     """Train a model on labelled recordings.
 
@@ -40,7 +44,13 @@ def command(
     recipe, channels, kind, mains_hz = recipe_options
     signals = read_signals(files, read_options)
     model = train(
-        signals, recipe, channels=channels, kind=kind, mains_hz=mains_hz, one_gesture=one_gesture
+        signals,
+        recipe,
+        channels=channels,
+        kind=kind,
+        mains_hz=mains_hz,
+        one_gesture=one_gesture,
+        wake=wake,
     )
     held_out = check_held_out(signals, recipe, model.frontend)
     save_model(model, output)

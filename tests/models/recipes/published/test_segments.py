@@ -40,11 +40,11 @@ def test_a_segment_that_began_unseen_is_not_judged(models, name):
 
 @pytest.mark.parametrize("name", ["envelope", "thumb"])
 def test_a_segment_that_never_closes_takes_bounded_memory(models, name):
-    decider, random = models[name].rule.start(0.5), np.random.default_rng(0)
+    decider, random = models[name].rule.start(0.5, adaptive=True), np.random.default_rng(0)
     tracemalloc.start()
     try:
         for _ in range(3000):  # a minute, which would be 700 kB
-            decider.step(30 * random.normal(size=(4, 4)), np.ones(4, bool))
+            decider.step(30 * random.normal(size=(4, 4)), np.ones(4, bool), may_learn=True)
         n_bytes, _ = tracemalloc.get_traced_memory()
     finally:
         tracemalloc.stop()

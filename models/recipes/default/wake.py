@@ -1,0 +1,7 @@
+"""The wake gesture, which toggles the lock."""
+
+import msgspec
+
+
+class WakeTemplates(msgspec.Struct, frozen=True, eq=False):
+    gesture: str
