@@ -1,10 +1,17 @@
-from dataclasses import astuple
+from dataclasses import astuple, replace
 
 import numpy as np
 import pytest
 
 from emgd.models.evaluation.confusion import Answer, Confusion
-from emgd.models.evaluation.events import EventTally, event_figures, first_answers, score_events
+from emgd.models.evaluation.events import (
+    EventTally,
+    event_figures,
+    first_answers,
+    score_daily_life,
+    score_events,
+    score_toggles,
+)
 from emgd.models.labelled import Label, LabelledSignal
 from emgd.models.recognizer import Event
 
@@ -36,6 +43,38 @@ def test_a_worked_case():
     assert figures.delay_ms == 510
     assert figures.stray_per_min == pytest.approx(60 / 8, abs=0.05)
     assert figures.held == pytest.approx(100 * 3.5 / 6, abs=0.3)
+    assert (tally.false_starts, figures.false_per_h) == (("b",), 1800)
+
+
+def test_held_is_undefined_where_no_gesture_lasts_a_second():
+    taps = score_events(envelope(("a", 2, 0.6)), held(("a", 2.3, 2.9)), "envelope")
+    holds = score_events(envelope(("a", 2, 3)), held(("a", 2.3, 5.3)), "envelope")
+    assert (event_figures([taps]).held, event_figures([taps, holds]).held) == (None, 100)
+
+
+def test_a_release_is_timed_only_if_the_gesture_was_on_and_rest_follows():
+    signal = envelope(("a", 2, 3), ("b", 5, 3), ("a", 14, 3))
+    tally = score_events(
+        signal, held(("a", 2.5, 5.3), ("b", 5.4, 8.4), ("a", 14.5, 15)), "envelope"
+    )
+    assert tally.releases_s == pytest.approx((0.4,), abs=0.02)
+    assert event_figures([tally]).release_ms is None
+    assert event_figures([tally] * 11).release_ms == pytest.approx(400, abs=20)
+
+
+def test_daily_life_gives_false_starts_an_hour_without_its_gaps_and_leaves_f1_alone():
+    day = replace(envelope(duration_s=100), gaps=((50, 28),))
+    cued = score_events(envelope(("a", 2, 3)), held(("a", 2.3, 5.3)), "envelope")
+    figures = event_figures([cued + score_daily_life(day, held(("a", 1, 2), ("b", 3, 4)))])
+    assert (figures.f1, figures.stray_per_min, figures.false_per_h) == (100, 0, 100)
+
+
+def test_the_lock_is_scored_by_the_wearers_toggles():
+    signal = envelope(("snap", 2, 1), ("a", 6, 1), ("snap", 10, 1))
+    toggles = [("unlock", "snap", 280), ("lock", "snap", 650), ("lock", None, 1050)]
+    events = [Event(*toggle, 0, 1.0) for toggle in toggles] + held(("a", 12, 13))
+    assert score_toggles(signal, events, "envelope", "snap").f1 == 50
+    assert score_toggles(envelope(), events, "envelope", "snap").false_starts == ("snap",) * 2
 
 
 @pytest.mark.parametrize(("time_s", "f1"), [(1.49, 0), (1.5, 100), (5.5, 100), (5.51, 0)])
@@ -62,7 +101,7 @@ def test_the_tallies_of_two_spans_add_up_to_the_whole():
     whole = score_events(signal, events, "envelope")
     added = parts[0] + parts[1]
     assert astuple(added)[:4] == astuple(whole)[:4]
-    assert astuple(added)[4:] == pytest.approx(astuple(whole)[4:], abs=0.02)
+    assert astuple(added)[4:7] == pytest.approx(astuple(whole)[4:7], abs=0.02)
 
 
 def test_f1_is_a_mean_over_wearers_and_delay_is_pooled():
