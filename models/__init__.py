@@ -7,20 +7,32 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from emgd.models.errors import ModelError as ModelError
-    from emgd.models.evaluation.evaluate import evaluate as evaluate
-    from emgd.models.evaluation.splits import split as split
-    from emgd.models.labelled import Label as Label
-    from emgd.models.labelled import LabelledSignal as LabelledSignal
-    from emgd.models.model import Model as Model
-    from emgd.models.model_file import load_model as load_model
-    from emgd.models.model_file import save_model as save_model
-    from emgd.models.recipes.catalog import make_recipe as make_recipe
-    from emgd.models.recognizer import Event as Event
-    from emgd.models.recognizer import Recognizer as Recognizer
-    from emgd.models.recognizer import replay as replay
-    from emgd.models.training import adapt as adapt
-    from emgd.models.training import train as train
+    from emgd.models.errors import ModelError
+    from emgd.models.evaluation.evaluate import evaluate
+    from emgd.models.evaluation.splits import split
+    from emgd.models.labelled import Label, LabelledSignal
+    from emgd.models.model import Model
+    from emgd.models.model_file import load_model, save_model
+    from emgd.models.recipes.catalog import make_recipe
+    from emgd.models.recognizer import Event, Recognizer, replay
+    from emgd.models.training import adapt, train
+
+__all__ = [
+    "Event",
+    "Label",
+    "LabelledSignal",
+    "Model",
+    "ModelError",
+    "Recognizer",
+    "adapt",
+    "evaluate",
+    "load_model",
+    "make_recipe",
+    "replay",
+    "save_model",
+    "split",
+    "train",
+]
 
 _MODULES = {
     "Event": "recognizer",

@@ -6,11 +6,10 @@ from emgd.models.errors import ModelError
 from emgd.models.labelled import Floats
 from emgd.models.recipes.default.rule import TrackingRule
 from emgd.models.recipes.default.wake import WakeTemplates
-from emgd.models.recipes.published.segments import SegmentRule
-from emgd.models.recipes.published.windows import WindowRule
+from emgd.models.recipes.published.rules import SegmentRule, WindowRule
+from emgd.models.signal.imputation import Imputation
 from emgd.models.signal.kind import SignalKind
 from emgd.models.signal.segmenter import Gate
-from emgd.models.signal.stand_ins import StandIns
 from emgd.models.signal.stuck import Stillness
 
 Rule = TrackingRule | SegmentRule | WindowRule
@@ -38,7 +37,7 @@ class Frontend(msgspec.Struct, frozen=True):
 
     def check_fits(self, name: str, rate_hz: float | None, n_channels: int | None) -> None:
         """Refuse the file or device ``name`` if its rate or channels, where known, differ."""
-        cure = "Use a model trained on this signal, or train one with: emgd train"
+        cure = "Use a model trained on this signal, or train one with: `train()`"
         if n_channels not in (None, self.n_channels):
             raise ModelError(
                 f"{name} has {n_channels} channels, but the model expects {self.n_channels}. {cure}"
@@ -61,7 +60,7 @@ class Model(msgspec.Struct, frozen=True, eq=False):
     """(n_sections, 6)"""
     gate: Gate
     rule: Rule
-    stand_ins: StandIns | None = None
+    imputation: Imputation | None = msgspec.field(default=None, name="stand_ins")
     """None if no channel can be spared."""
     wake: WakeTemplates | None = None
     """Without it, the wake gesture is a gesture like the others."""

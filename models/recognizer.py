@@ -159,8 +159,8 @@ class Recognizer:
         if not self.can_decide:
             self.energy = 0.0
             return REST
-        if dead and self.model.stand_ins:
-            self.model.stand_ins.fill(filtered, dead)
+        if dead and self.model.imputation:
+            self.model.imputation.fill(filtered, dead)
         energy, is_open = self._segmenter.process(filtered)
         self.energy = float(energy[-1])
         may_learn = not (self.is_locked or dead or self._watch.is_in_doubt)
@@ -179,7 +179,7 @@ class Recognizer:
             self._lock.restart()
         self._dead = dead
         self.dead_channels = tuple(model.frontend.channels[column] for column in dead)
-        self.can_decide = not dead or bool(model.stand_ins and model.stand_ins.suffice(dead))
+        self.can_decide = not dead or bool(model.imputation and model.imputation.can_replace(dead))
 
     def _follow(self, decision: Decision) -> list[Event]:
         """The events that lead from the last decision to this one."""

@@ -34,7 +34,7 @@ def train(
     if isinstance(recipe, str):
         recipe = make_recipe(recipe)
     if one_gesture and not isinstance(recipe, DefaultRecipe):
-        raise ModelError("only the default recipe can learn one gesture alone. Drop --recipe")
+        raise ModelError("only the default recipe can learn one gesture alone. Drop `recipe`")
     check_alike(signals)
     used = channels or moving_channels(signals)
     training = gather(signals, used, kind, mains_hz, one_gesture or wake is not None)

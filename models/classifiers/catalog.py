@@ -11,12 +11,12 @@ from typing import Annotated, Literal
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
-from emgd.models.classifiers import votes
-from emgd.models.classifiers.votes import Indices
 from emgd.models.errors import ModelError
 from emgd.models.labelled import Floats
 
+Indices = NDArray[np.intp]
 Arrays = dict[str, Floats]
 Prediction = tuple[Indices, Floats]
 """Each query's class, and a confidence from 0 to 1."""
@@ -38,11 +38,11 @@ class Knn(Part, frozen=True, tag="knn"):
     k: Annotated[int, msgspec.Meta(ge=1)] = 3
 
     def fit(self, features: Floats, classes: Indices, repetitions: Indices) -> Arrays:
-        return {"examples": features, "members": votes.one_hot(classes)}
+        return {"examples": features, "members": one_hot(classes)}
 
     def predict(self, arrays: Arrays, features: Floats) -> Prediction:
         distances = _distances(features, arrays["examples"])
-        return _largest(votes.knn_shares(distances, arrays["members"], self.k))
+        return _largest(knn_shares(distances, arrays["members"], self.k))
 
 
 class WeightedKnn(Knn, frozen=True, tag="weighted-knn"):
@@ -50,7 +50,7 @@ class WeightedKnn(Knn, frozen=True, tag="weighted-knn"):
 
     def predict(self, arrays: Arrays, features: Floats) -> Prediction:
         distances = _distances(features, arrays["examples"])
-        return _largest(votes.weighted_knn_shares(distances, arrays["members"], self.k))
+        return _largest(weighted_knn_shares(distances, arrays["members"], self.k))
 
 
 class Grnn(Part, frozen=True, tag="grnn"):
@@ -66,7 +66,7 @@ class Grnn(Part, frozen=True, tag="grnn"):
 
     def predict(self, arrays: Arrays, features: Floats) -> Prediction:
         distances = _distances(features, arrays["examples"])
-        return _largest(votes.grnn_shares(distances, arrays["members"], arrays["sigma"].item()))
+        return _largest(grnn_shares(distances, arrays["members"], arrays["sigma"].item()))
 
 
 class Lda(Part, frozen=True, tag="lda"):
@@ -78,7 +78,7 @@ class Lda(Part, frozen=True, tag="lda"):
         if all(np.ptp(features[classes == c], axis=0).max() == 0 for c in np.unique(classes)):
             raise ModelError(
                 "LDA needs examples that vary within a gesture. Record more repetitions, or "
-                "use --classifier knn"
+                'use `classifier="knn"`'
             )
         with warnings.catch_warnings(action="ignore"):  # of collinear features, which it handles
             lda = LinearDiscriminantAnalysis().fit(features, classes)
@@ -147,3 +147,42 @@ def _distances(queries: Floats, examples: Floats, metric: str = "euclidean") -> 
 
 def _largest(shares: Floats) -> Prediction:
     return shares.argmax(axis=1), shares.max(axis=1)
+
+
+def one_hot(classes: Indices) -> Floats:
+    """The ``members`` (n_examples, n_classes) that the functions below take."""
+    return np.eye(classes.max() + 1)[classes]
+
+
+def knn_shares(distances: Floats, members: Floats, k: int) -> Floats:
+    """Map (n_queries, n_examples) to (n_queries, n_classes), with rows that sum to 1."""
+    return _shares(members[_nearest(distances, k)].sum(axis=1))
+
+
+def weighted_knn_shares(distances: Floats, members: Floats, k: int) -> Floats:
+    """A class scores its count among the k nearest, times their summed inverse distances."""
+    nearest = _nearest(distances, k)
+    near = np.take_along_axis(distances, nearest, axis=1)
+    # Relative to the nearest, so an exact match weighs 1 and the others 0: the formula's limit.
+    closeness = np.divide(
+        near.min(axis=1, keepdims=True), near, out=np.ones_like(near), where=near > 0
+    )
+    voters = members[nearest]
+    return _shares(voters.sum(axis=1) * np.einsum("qk,qkc->qc", closeness, voters))
+
+
+def grnn_shares(distances: Floats, members: Floats, sigma: float) -> Floats:
+    """The labels' mean under Gaussian weights."""
+    squares = np.square(distances)
+    # Relative to the nearest, or a far query would give 0 / 0.
+    weights = np.exp((squares.min(axis=1, keepdims=True) - squares) / (2 * sigma**2))
+    return _shares(weights @ members)
+
+
+def _nearest(distances: Floats, k: int) -> Indices:
+    k = min(k, distances.shape[1])
+    return np.argpartition(distances, k - 1, axis=1)[:, :k]
+
+
+def _shares(scores: Floats) -> Floats:
+    return np.asarray(scores / scores.sum(axis=1, keepdims=True))

@@ -10,8 +10,10 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from emgd.models.classifiers.votes import grnn_shares, one_hot, weighted_knn_shares
+from emgd.models.classifiers.catalog import grnn_shares, one_hot, weighted_knn_shares
 from emgd.models.labelled import Floats
+
+__all__ = ["GRNNClassifier", "WeightedKNNClassifier"]
 
 _SIGMAS = np.geomspace(0.01, 2.0, 24)  # as shares of the examples' spread
 _MOST_PROBES = 500

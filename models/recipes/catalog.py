@@ -8,8 +8,8 @@ import msgspec
 from emgd.models.errors import ModelError
 from emgd.models.model import Model
 from emgd.models.recipes.default.recipe import DefaultRecipe
-from emgd.models.recipes.published.papers import EnvelopeRecipe, ThumbRecipe, TransientRecipe
-from emgd.models.recipes.published.rule import PublishedRule
+from emgd.models.recipes.published.recipe import EnvelopeRecipe, ThumbRecipe, TransientRecipe
+from emgd.models.recipes.published.rules import PublishedRule
 
 Recipe = DefaultRecipe | EnvelopeRecipe | ThumbRecipe | TransientRecipe
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emgd.models.errors import ModelError
+from emgd.models.errors import ModelError, list_a_few
 from emgd.models.labelled import IGNORE, Floats, LabelledSignal
 from emgd.models.model import RATE_TOLERANCE, Frontend
 from emgd.models.signal.filters import CausalFilter
@@ -47,14 +47,14 @@ def gather(
     used = tuple(sorted(set(channels or range(1, first.n_channels + 1))))
     if used[0] < 1 or used[-1] > first.n_channels:
         raise ModelError(
-            f"--channels names {used[0] if used[0] < 1 else used[-1]}, but {first.name} has "
+            f"`channels` names {used[0] if used[0] < 1 else used[-1]}, but {first.name} has "
             f"channels 1 to {first.n_channels}. Choose among those"
         )
     gestures = gesture_names(signals)
     if len(gestures) < 2 and not one_gesture:
         raise ModelError(
             f"{_names(signals)}: the only gesture is "
-            f"{gestures[0]!r}. Add recordings of another, or train a switch with --one-gesture"
+            f"{gestures[0]!r}. Add recordings of another, or train a switch with `one_gesture=True`"
         )
     kind = kind or detect_kind(signals)
     if mains_hz is None:
@@ -112,4 +112,4 @@ def moving_channels(signals: Sequence[LabelledSignal]) -> list[int]:
 
 
 def _names(signals: Sequence[LabelledSignal]) -> str:
-    return ", ".join(dict.fromkeys(signal.name for signal in signals))
+    return list_a_few(signal.name for signal in signals)

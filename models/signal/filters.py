@@ -23,7 +23,7 @@ def band_pass(rate_hz: float, low_hz: float, high_hz: float | None, order: int =
     if not 0 < low_hz < top_hz:
         raise ModelError(
             f"a band from {low_hz:g} to {top_hz:g} Hz cannot be filtered at {rate_hz:g} Hz. "
-            "Record faster, or pass --signal envelope if the sensor already rectifies"
+            'Record faster, or pass `kind="envelope"` if the sensor already rectifies'
         )
     edges_hz, shape = ([low_hz, top_hz], "band") if high_hz else (low_hz, "high")
     return np.asarray(signal.butter(order, edges_hz, shape, fs=rate_hz, output="sos"))

@@ -52,7 +52,7 @@ def test_options_override_what_is_detected():
 
 
 def test_one_gesture_makes_a_switch_only_when_asked_for():
-    with pytest.raises(ModelError, match=r"only gesture is 'fist'.*--one-gesture"):
+    with pytest.raises(ModelError, match=r"only gesture is 'fist'.*`one_gesture=True`"):
         train([performed(["fist"] * 4)])
     model = train([performed(["fist"] * 4)], one_gesture=True)
     assert starts(model, performed(["fist"] * 2, seed=1)) == ("fist", "fist")

@@ -1,34 +1,140 @@
-"""A recipe of exchangeable parts: filters, segmenter, features, reduction and classifier."""
+"""Fits a recipe of exchangeable parts: filters, segmenter, features, reduction and classifier.
 
-from typing import Annotated, ClassVar
+The three papers' choices of parts are at the end.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Annotated, ClassVar, NamedTuple
 
 import msgspec
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from emgd.models.classifiers.catalog import Classifier, Part, Positive
-from emgd.models.classifiers.predictor import Examples, Predictor, fit_projection
+from emgd.models.classifiers.catalog import (
+    Classifier,
+    Grnn,
+    Knn,
+    Lda,
+    Part,
+    Positive,
+    Svm,
+    WeightedKnn,
+)
 from emgd.models.errors import ModelError
-from emgd.models.labelled import Floats
+from emgd.models.labelled import Floats, LabelledSignal
 from emgd.models.model import Frontend, Model
-from emgd.models.recipes.published.cutter import Cutter, describe
-from emgd.models.recipes.published.feature_set import FeatureSet, check_feature_names
-from emgd.models.recipes.published.features import ArOrder, Context
+from emgd.models.recipes.published.features import ArOrder, Context, FeatureSet, check_feature_names
+from emgd.models.recipes.published.predictor import FeatureTable, Predictor, fit_projection
+from emgd.models.recipes.published.rules import SegmentRule, WindowRule
 from emgd.models.recipes.published.segmenters import (
+    Filtered,
+    FiveThresholds,
     Margin,
+    MovingAverage,
     SegmenterSettings,
     Windows,
     n_samples_in,
+    open_runs,
+    segment_of,
 )
-from emgd.models.recipes.published.segments import SegmentRule
-from emgd.models.recipes.published.windows import WindowRule
 from emgd.models.recipes.training_set import TrainingSet
+from emgd.models.repetitions import Span, entity
 from emgd.models.signal.filters import NO_FILTER, band_pass, comb
+from emgd.models.signal.segmenter import Gate, Segmenter
+
+_FEWEST_WINDOW_SAMPLES = 3
 
 Count = Annotated[int, msgspec.Meta(ge=0, le=1000)]
 
 _SEGMENT_STEP_S = 0.02
 _RINGING_LEFT = 1e-3  # of its first size, when a filter counts as settled
 _RINGING_BUILDS_S = 0.1
+
+
+class Cut(NamedTuple):
+    """One repetition."""
+
+    gesture: str
+    wearer: str
+    segments: Floats
+    """(n_segments, n_channels, n_samples)"""
+
+
+class Cutter:
+    """A segmenter that has learned from the training recordings, and from no others."""
+
+    def __init__(
+        self, segmenter: SegmenterSettings, training: TrainingSet, sections: Floats
+    ) -> None:
+        self._segmenter, self.training, self.sections = segmenter, training, sections
+        self.recordings = list(self._filtered(training.signals))
+
+    @cached_property
+    def gate(self) -> Gate:
+        return self._segmenter.gate(self.recordings)
+
+    @cached_property
+    def training_cuts(self) -> list[Cut]:
+        cuts = [cut for recording in self.recordings for cut in self._cut(recording)]
+        found = {cut.gesture for cut in cuts}
+        for gesture in self.training.gestures:
+            if gesture not in found:
+                raise ModelError(
+                    f"no repetition of {gesture!r} is unbroken and long enough to learn from. "
+                    "Record it again, or shorten the window with `segmenter.window_s=0.1`"
+                )
+        return cuts
+
+    def cut(self, signals: Sequence[LabelledSignal]) -> list[Cut]:
+        """Cut other recordings. What is too short or touches a gap is left out."""
+        return [cut for recording in self._filtered(signals) for cut in self._cut(recording)]
+
+    def _filtered(self, signals: Sequence[LabelledSignal]) -> Iterator[Filtered]:
+        return (Filtered(one, self.training.filtered(one, self.sections)) for one in signals)
+
+    def _cut(self, recording: Filtered) -> Iterator[Cut]:
+        wearer, unbroken = entity(recording.signal, "sub"), recording.signal.unbroken_spans()
+        for gesture, (first, stop), n_window, n_step in self._plans(recording):
+            # Of a repetition with a gap in it, windows can still use the longest whole stretch.
+            whole = [(max(first, begin), min(stop, end)) for begin, end in unbroken]
+            first, stop = max(whole, key=lambda span: span[1] - span[0], default=(0, 0))
+            if stop - first >= n_window:
+                windows = sliding_window_view(recording.samples[first:stop], n_window, axis=0)
+                yield Cut(gesture, wearer, windows[::n_step])
+
+    def _plans(self, recording: Filtered) -> Iterator[tuple[str, Span, int, int]]:
+        """For each repetition: its gesture, its span, and its windows' length and step."""
+        segmenter, rate_hz = self._segmenter, self.training.frontend.rate_hz
+        if isinstance(segmenter, Windows):
+            n_window, rest_from = n_samples_in(segmenter.window_s, rate_hz), 0
+            if n_window < _FEWEST_WINDOW_SAMPLES:
+                raise ModelError(
+                    f"a window of {segmenter.window_s:g} s holds too few samples at {rate_hz:g} "
+                    "Hz. Record faster, or lengthen it with `segmenter.window_s=1`"
+                )
+            for one in recording.repetitions():
+                span, rest_from = segmenter.part_of(one, rest_from, rate_hz), one.hold[1]
+                yield one.name, span, n_window, n_samples_in(segmenter.step_s, rate_hz)
+            return
+        runs = np.empty((0, 2), np.intp)
+        if not segmenter.at_labels:
+            runs = open_runs(Segmenter(self.gate).process(recording.samples)[1])
+        for one in recording.repetitions():
+            first, stop = segment_of(runs, one) or one.hold
+            yield one.name, (first, stop), stop - first, 1
+
+
+def describe(cuts: Sequence[Cut], features: FeatureSet, gestures: Sequence[str]) -> FeatureTable:
+    """The features of every segment; classes are places in ``gestures``."""
+    counts = [len(cut.segments) for cut in cuts]
+    return FeatureTable(
+        np.vstack([features.describe(np.ascontiguousarray(cut.segments)) for cut in cuts]),
+        features.columns(cuts[0].segments.shape[1]),
+        classes=np.repeat([gestures.index(cut.gesture) for cut in cuts], counts),
+        repetitions=np.repeat(np.arange(len(cuts)), counts),
+        wearers=np.repeat(np.unique([cut.wearer for cut in cuts], return_inverse=True)[1], counts),
+    )
 
 
 class Filters(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -82,7 +188,7 @@ class PublishedRecipe(Part, frozen=True, kw_only=True):
         n_envelope = n_samples_in(self.envelope_s, frontend.rate_hz) if is_rectified else 0
         return FeatureSet(self.features, Context(frontend.rate_hz, self.ar_order), n_envelope)
 
-    def fit_predictor(self, examples: Examples) -> Predictor:
+    def fit_predictor(self, examples: FeatureTable) -> Predictor:
         examples = examples.thinned(self.max_examples)
         projection = fit_projection(examples, self.drop_features, self.components)
         points = projection.apply(examples.features)
@@ -117,3 +223,39 @@ class PublishedRecipe(Part, frozen=True, kw_only=True):
 def _settling_samples(sections: Floats) -> int:
     radii = [np.abs(np.roots(section[3:])).max() for section in sections]
     return int(np.log(_RINGING_LEFT) / np.log(max(radii))) if radii else 0
+
+
+class EnvelopeRecipe(PublishedRecipe, frozen=True, kw_only=True, tag="envelope"):
+    """Wu and others, 2018: whole gestures from one channel of a hardware envelope."""
+
+    PAPER_CLASSIFIERS: ClassVar[tuple[Classifier, ...]] = (Knn(), WeightedKnn(), Svm("linear"))
+
+    segmenter: SegmenterSettings = FiveThresholds()
+    features: tuple[str, ...] = (
+        *("duration", "iemg", "mav", "variance", "std", "energy", "maximum"),
+        *("ssc", "skewness", "kurtosis", "arc"),
+    )
+    classifier: Classifier = Svm("linear")
+    envelope_s: Margin = 0.05
+    drop_features: Count = 1
+    components: Count = 2
+
+
+class ThumbRecipe(PublishedRecipe, frozen=True, kw_only=True, tag="thumb"):
+    """Sun and others, 2020: whole gestures from a sleeve of many channels."""
+
+    PAPER_CLASSIFIERS: ClassVar[tuple[Classifier, ...]] = (Svm(), Grnn())
+
+    segmenter: SegmenterSettings = MovingAverage()
+    features: tuple[str, ...] = ("ssc", "rms", "ar")
+    classifier: Classifier = Svm()
+
+
+class TransientRecipe(PublishedRecipe, frozen=True, kw_only=True, tag="transient"):
+    """Windows from the way into a gesture, with what did best between people in that study."""
+
+    PAPER_CLASSIFIERS: ClassVar[tuple[Classifier, ...]] = (Knn(), Lda(), Svm(gamma=0.125))
+
+    segmenter: SegmenterSettings = Windows()
+    features: tuple[str, ...] = ("aac",)
+    classifier: Classifier = Lda()

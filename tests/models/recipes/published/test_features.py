@@ -4,8 +4,7 @@ from scipy import signal, stats
 from statsmodels.tsa.ar_model import AutoReg
 
 from emgd.models.errors import ModelError
-from emgd.models.recipes.published.feature_set import FeatureSet
-from emgd.models.recipes.published.features import FEATURES, Context
+from emgd.models.recipes.published.features import FEATURES, Context, FeatureSet
 
 WORKED = [1.0, -2.0, 3.0, 3.0, -4.0, 2.0, 5.0, -1.0]
 BY_HAND = {

@@ -11,7 +11,7 @@ from emgd.models.errors import ModelError
 from emgd.models.labelled import Label
 from emgd.models.model_file import load_model, save_model
 from emgd.models.recipes.catalog import make_recipe, recipe_of
-from emgd.models.recipes.published.cutter import describe
+from emgd.models.recipes.published.recipe import describe
 from emgd.models.recipes.training_set import gather
 from emgd.models.recognizer import Recognizer, replay
 from emgd.models.training import train

@@ -5,9 +5,9 @@ import pytest
 
 from emgd.models.evaluation.splits import cut
 from emgd.models.recipes.catalog import make_recipe
-from emgd.models.recognizer import replay
+from emgd.models.recognizer import Recognizer, replay
 from emgd.models.training import train
-from tests.support.studies import GAINS, performed, starts
+from tests.support.studies import CYCLE, GAINS, performed, starts
 
 
 @pytest.fixture(scope="module")
@@ -55,3 +55,30 @@ def test_high_caution_rejects_a_doubtful_segment(models):
     between = performed(["x"], gains={"x": (3, 20, 20, 12)}, seed=1)
     assert len(starts(replay(models["thumb"], between, caution=0.5))) == 1
     assert starts(replay(models["thumb"], between, caution=1.0)) == []
+
+
+@pytest.fixture(scope="module")
+def windows():
+    return train([performed()], make_recipe("transient", segmenter={"part": "standard"}))
+
+
+def test_follows_a_direct_change_of_gesture_and_releases_at_rest(windows):
+    events = list(replay(windows, performed(CYCLE, hold_s=3, rest_s=0, seed=1)))
+    assert starts(events) == list(CYCLE)
+    assert 11 < events[-1].sample / 200 < 11.5
+
+
+def test_more_caution_starts_later(windows):
+    signal = performed(["fist"], seed=1)
+    quick, usual, careful = (next(replay(windows, signal, c)).sample for c in (0, 0.5, 1))
+    assert quick < usual < careful
+
+
+def test_strength_follows_effort(windows):
+    strengths = []
+    for effort in (0.7, 1.0):
+        signal = performed(["open"], gains={"open": [effort * g for g in GAINS["open"]]}, seed=1)
+        recognizer = Recognizer(windows)
+        recognizer.process(signal.samples[:660])
+        strengths.append(recognizer.decision.strength)
+    assert 0 < strengths[0] < strengths[1] <= 1

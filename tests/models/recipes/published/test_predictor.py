@@ -12,9 +12,13 @@ from sklearn.svm import SVC
 
 from emgd.models.classifiers.catalog import Classifier, Grnn, Knn, Lda, Svm, WeightedKnn
 from emgd.models.classifiers.estimators import GRNNClassifier, WeightedKNNClassifier
-from emgd.models.classifiers.predictor import Examples, fit_projection, gesture_correlations
-from emgd.models.recipes.published.feature_set import Column
-from emgd.models.recipes.published.papers import ThumbRecipe
+from emgd.models.recipes.published.features import Column
+from emgd.models.recipes.published.predictor import (
+    FeatureTable,
+    fit_projection,
+    gesture_correlations,
+)
+from emgd.models.recipes.published.recipe import ThumbRecipe
 
 COUNTERPARTS = {
     Knn(4): KNeighborsClassifier(4),
@@ -30,7 +34,7 @@ COUNTERPARTS = {
 def examples(features, classes, wearers=None):
     columns = [Column(f"f{index}", 0) for index in range(features.shape[1])]
     wearers = np.zeros(len(classes), int) if wearers is None else wearers
-    return Examples(features, columns, classes, np.arange(len(classes)), wearers)
+    return FeatureTable(features, columns, classes, np.arange(len(classes)), wearers)
 
 
 def test_every_classifier_has_a_counterpart():
