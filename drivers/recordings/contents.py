@@ -1,4 +1,4 @@
-"""What a format's reader hands over: the file's own rows, clock and labels."""
+"""What a format's reader hands over: the file's own rows, clock and labels, within limits."""
 
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
@@ -6,14 +6,28 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from emgd.drivers.errors import DriverError
 from emgd.drivers.recordings.recording import Annotation
-from emgd.drivers.samples import Floats
+from emgd.drivers.samples import MAX_CHANNELS, Floats
 
 Indices = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
+MAX_FILE_BYTES = 4_000_000_000
+MAX_VALUES = 500_000_000
+"""Samples times channels: 4 GB in memory, or more than 8 hours of 16 channels at 1 kHz."""
+MAX_FILLER_VALUES = 100_000_000
+"""Values that fill pauses, which cost memory but take no room in the file."""
+MAX_SIDE_FILE_BYTES = 100_000_000
+"""For a file of events or of class names beside a recording."""
+MAX_LINE_CHARACTERS = 200_000
+MAX_LABELS = 1_000_000
 BLOCK_VALUES = 1 << 19
 """Readers work on this many values at a time, so that no second copy of the samples exists."""
+
+
+class NoRecordingError(DriverError):
+    """The file holds no samples at all, so in a folder it is passed over."""
 
 
 class Question(NamedTuple):
@@ -68,6 +82,37 @@ class Contents:
     left_out: list[LeftOut] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     questions: list[Question] = field(default_factory=list)
+
+
+def check_size(n_samples: int, n_channels: int) -> None:
+    """Call before making room for the samples."""
+    if n_channels > MAX_CHANNELS:
+        raise DriverError(
+            f"it has {n_channels:,} channels, and the limit is {MAX_CHANNELS:,}. "
+            "Save it with one column a channel, and only the EMG"
+        )
+    if n_samples * n_channels > MAX_VALUES:
+        raise DriverError(
+            f"{n_samples:,} samples of {n_channels} channels are past the limit of "
+            f"{MAX_VALUES:,} values. Split the recording"
+        )
+
+
+def check_filler(n_samples: int, n_channels: int) -> None:
+    # Placing a sample takes as much memory as two more channels do.
+    if n_samples * (n_channels + 2) > MAX_FILLER_VALUES:
+        raise DriverError(
+            f"its pauses add up to {n_samples:,} samples, more than can be filled. "
+            "Split the recording at its pauses"
+        )
+
+
+def check_label_count(n_labels: int) -> None:
+    if n_labels > MAX_LABELS:
+        raise DriverError(
+            f"it has more than the limit of {MAX_LABELS:,} labels. Split the recording, or pass "
+            "--label-column none if that column holds no labels"
+        )
 
 
 def cut_short(n_samples: int) -> str:

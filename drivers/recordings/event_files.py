@@ -6,8 +6,7 @@ from pathlib import Path
 
 from emgd.drivers.errors import DriverError
 from emgd.drivers.recordings.columns import listed
-from emgd.drivers.recordings.contents import Contents
-from emgd.drivers.recordings.limits import MAX_EVENT_FILE_BYTES, check_label_count
+from emgd.drivers.recordings.contents import MAX_SIDE_FILE_BYTES, Contents, check_label_count
 from emgd.drivers.recordings.recording import OWN_PREFIX, Annotation
 from emgd.drivers.recordings.table.cells import number
 from emgd.drivers.recordings.table.dialects import Delimited
@@ -26,7 +25,7 @@ def add_event_file(contents: Contents, path: Path) -> None:
     beside = next((path.with_name(name) for name in names if _is_file(path.with_name(name))), None)
     if beside is None:
         return
-    with reading(beside, MAX_EVENT_FILE_BYTES), open_text(beside) as file:
+    with reading(beside, MAX_SIDE_FILE_BYTES), open_text(beside) as file:
         lines = [line.rstrip("\n\x1a") for line in file if line.strip(' \t\n,;"\x1a')]
     check_label_count(len(lines))
     marks, n_skipped = (

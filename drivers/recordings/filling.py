@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from emgd.drivers.recordings.contents import BLOCK_VALUES, Flags, Indices
-from emgd.drivers.recordings.limits import check_filler, check_size
+from emgd.drivers.recordings.contents import BLOCK_VALUES, Flags, Indices, check_filler, check_size
 from emgd.drivers.samples import Floats
 
 _LARGEST_VALUE = 1e15  # beyond any converter; the squares of damaged floats would overflow

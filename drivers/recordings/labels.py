@@ -7,8 +7,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from emgd.drivers.recordings.columns import listed
-from emgd.drivers.recordings.contents import Classes, Contents, Indices, Question
-from emgd.drivers.recordings.limits import check_label_count
+from emgd.drivers.recordings.contents import Classes, Contents, Indices, Question, check_label_count
 from emgd.drivers.recordings.options import NONE, ReadOptions
 from emgd.drivers.recordings.recording import OWN_PREFIX, Annotation
 
@@ -19,6 +18,7 @@ _REST = re.compile(
 )
 # Instants that software notes: spike sorting, documents, and the state of the daemon.
 _REMARK = re.compile(r"[_<{].*|fault/.*|ready|[Rr]ecording (starts|ends)|.{200,}")
+_STRAY = " .,;:!\"'`。、．"
 _ARTEFACT = re.compile(r"(BAD|EDGE)[ _].*")  # as MNE marks them
 _STARTS = re.compile(r"(?:start|begin)[/_: -]+(.+)|(.+?)[/_: -]+(?:start|begin|onset)", re.I)
 _ENDS = re.compile(r"(?:end|stop)[/_: -]+(.+)|(.+?)[/_: -]+(?:end|stop|offset)", re.I)
@@ -29,9 +29,7 @@ def class_marks(classes: Classes, places: Indices | None, rate_hz: float) -> lis
     codes = np.where(np.isfinite(classes.codes), classes.codes, np.inf)
     if classes.names:  # one code for all spellings of a name
         seen: dict[str, int] = {}
-        same = [
-            seen.setdefault(_plain(name).casefold(), at) for at, name in enumerate(classes.names)
-        ]
+        same = [seen.setdefault(_folded(name), at) for at, name in enumerate(classes.names)]
         codes[np.isfinite(codes)] = np.take(same, codes[np.isfinite(codes)].astype(int))
     firsts = np.flatnonzero(np.concatenate([[True], codes[1:] != codes[:-1]]))
     check_label_count(len(firsts))
@@ -51,9 +49,33 @@ def class_marks(classes: Classes, places: Indices | None, rate_hz: float) -> lis
     ]
 
 
-def natural_order(name: str) -> tuple[float, str]:
-    """A key that sorts numbers by their value, and before words."""
-    return len(name) if name.isdecimal() else np.inf, name
+def natural_order(name: str) -> tuple[list[tuple[int, str]], str]:
+    """A key that sorts the numbers within names by their value, and before words."""
+    parts = re.findall(r"0*([0-9]+)|([^0-9]+)", name.casefold())
+    return [(len(number), number) if number else (1 << 30, text) for number, text in parts], name
+
+
+def is_rest_name(name: str) -> bool:
+    return bool(_REST.fullmatch(_folded(name)))
+
+
+def unused_options(names: Iterable[str], options: ReadOptions) -> list[str]:
+    """Warnings about a ``--rename`` or ``--rest`` that names none of these labels."""
+    names = sorted(names, key=natural_order)
+    own, warnings = set(map(_folded, names)), []
+    if unused := [old for old in options.rename if _folded(old) not in own]:
+        labelled = f"its labels are {listed(names)}" if names else "it has no labels"
+        warnings.append(f"--rename names {listed(unused)}, but {labelled}")
+    own |= {_folded(new) for old, new in options.rename.items() if old not in unused}
+    rest = set(map(_folded, options.rest)) - {NONE}
+    if names and rest and not rest & own and not any(map(is_rest_name, own)):
+        warnings.append(f"--rest names none of its labels, which are {listed(names)}")
+    return warnings
+
+
+def is_clip(contents: Contents) -> bool:
+    """All its rows have one label."""
+    return contents.classes is not None and bool(np.ptp(contents.classes.codes) == 0)
 
 
 def distinct_names(marks: Iterable[Annotation]) -> tuple[str, ...]:
@@ -66,25 +88,24 @@ def gesture_labels(
 ) -> tuple[Annotation, ...]:
     """Those that are gestures, in time order. Adds to the warnings and questions."""
     marks = _tidy(marks)
-    renamed = {old.casefold(): new for old, new in options.rename.items()}
-    rest = {name.casefold() for name in options.rest}
+    renamed = {_folded(old): new for old, new in options.rename.items()}
+    rest = set(map(_folded, options.rest))
     if contents.classes and contents.classes.is_zero_rest and rest != {NONE}:
         rest.add("0")
 
     def new_name(name: str) -> str:
-        return renamed.get(name.casefold(), name)
+        return renamed.get(_folded(name), name)
 
     def is_rest(name: str) -> bool:
         if rest == {NONE}:
             return False
         name, old = new_name(name), name
-        return bool({old.casefold(), name.casefold()} & rest or _REST.fullmatch(name))
+        return bool({_folded(old), _folded(name)} & rest) or is_rest_name(name)
 
     marks = _pair(marks)
     names = distinct_names(marks)
-    if unused := sorted(renamed.keys() - {name.casefold() for name in names}):
-        labelled = f"its labels are {listed(names)}" if names else "it has no labels"
-        contents.warnings.append(f"--rename names {listed(unused)}, but {labelled}")
+    if not is_clip(contents):
+        contents.warnings += unused_options(names, options)
     has_rest = any(map(is_rest, names))
     has_instants = any(mark.duration_s == 0 and not is_rest(mark.name) for mark in marks)
     if has_instants and not has_rest and options.label_duration_s is None:
@@ -97,8 +118,6 @@ def gesture_labels(
         if "0" in names or (is_all_marked and len(names) > 1):
             contents.questions.append(_which_is_rest(contents.classes, names))
             rest = {"0"}
-    elif not has_rest and names and rest - {NONE} and options.rest:
-        contents.warnings.append(f"--rest names none of its labels, which are {listed(names)}")
 
     labels, n_outside = [], 0
     onsets_s = np.array([mark.onset_s for mark in marks] + [np.inf])
@@ -136,6 +155,12 @@ def _plain(name: str) -> str:
     return unicodedata.normalize("NFC", " ".join(printable.split()))
 
 
+def _folded(name: str) -> str:
+    """The same for all spellings of a label: in any case, in full width, or with a stray stop."""
+    name = unicodedata.normalize("NFKC", _plain(name)).casefold()
+    return name.strip(_STRAY) or name
+
+
 def _tidy(marks: Iterable[Annotation]) -> list[Annotation]:
     """Those that may be labels, in time order, with one spelling for each name."""
     spellings: dict[str, str] = {}
@@ -144,7 +169,9 @@ def _tidy(marks: Iterable[Annotation]) -> list[Annotation]:
         name = _plain(mark.name)
         is_remark = _ARTEFACT.fullmatch(name) or (not mark.duration_s and _REMARK.fullmatch(name))
         if name and not (is_remark or name.startswith(OWN_PREFIX)):
-            tidied.append(mark._replace(name=spellings.setdefault(name.casefold(), name)))
+            tidied.append(
+                mark._replace(name=spellings.setdefault(_folded(name), name.strip(_STRAY) or name))
+            )
     return tidied
 
 

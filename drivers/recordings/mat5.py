@@ -13,8 +13,7 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 
 from emgd.drivers.errors import DriverError
-from emgd.drivers.recordings.contents import BLOCK_VALUES
-from emgd.drivers.recordings.limits import check_size
+from emgd.drivers.recordings.contents import BLOCK_VALUES, check_size
 from emgd.drivers.samples import Floats
 
 _HEADER_BYTES = 128

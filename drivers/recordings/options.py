@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Literal
 
 NONE = "none"
 """As a column or as the class of rest: there is no such thing in the file."""
@@ -25,3 +26,5 @@ class ReadOptions:
     """How long a gesture lasts whose marker has no end; by default until the next marker."""
     streams: tuple[str, ...] = ()
     """The signal and marker streams to take from an XDF file, by name or number."""
+    label_from: Literal["name", "folder"] | None = None
+    """The whole file is one gesture, which its name or its folder's name gives."""

@@ -1,7 +1,7 @@
 """Reads a recording, whatever its format."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
 
@@ -9,11 +9,24 @@ import numpy as np
 
 from emgd.drivers.errors import DriverError
 from emgd.drivers.recordings import filling, labels
-from emgd.drivers.recordings.contents import Contents, LeftOut, Question
+from emgd.drivers.recordings.contents import (
+    MAX_FILE_BYTES,
+    Classes,
+    Contents,
+    LeftOut,
+    NoRecordingError,
+    Question,
+)
 from emgd.drivers.recordings.event_files import add_event_file
-from emgd.drivers.recordings.limits import MAX_FILE_BYTES
-from emgd.drivers.recordings.options import ReadOptions
-from emgd.drivers.recordings.recording import GAP_ANNOTATION, Annotation, Recording
+from emgd.drivers.recordings.folders import find_clip
+from emgd.drivers.recordings.options import NONE, ReadOptions
+from emgd.drivers.recordings.recording import (
+    GAP_ANNOTATION,
+    LOCK_ANNOTATIONS,
+    OWN_PREFIX,
+    Annotation,
+    Recording,
+)
 from emgd.drivers.recordings.timing import Timing, find_timing
 from emgd.drivers.text.decoding import reading
 
@@ -39,6 +52,7 @@ _NO_OPTIONS = ReadOptions()
 class Inspection:
     """The likeliest reading of a file, and what remains open."""
 
+    path: Path
     recording: Recording
     """Where the rate is unknown, it is at 1 Hz, so that times count samples."""
     format: str
@@ -51,6 +65,13 @@ class Inspection:
     """As the file has them, those of rest and the software's remarks included."""
     left_out: tuple[LeftOut, ...]
     questions: tuple[Question, ...]
+    is_rate_measured: bool
+    """It follows from time stamps, and so differs a little from file to file."""
+    is_clip: bool
+    """All its rows have one label."""
+
+    def doubts(self, needs_labels: bool) -> list[str]:
+        return [one.text for one in self.questions if needs_labels or one.about == "signal"]
 
 
 def read_recording(
@@ -61,8 +82,7 @@ def read_recording(
     Without ``needs_labels``, doubt about the labels alone is no error.
     """
     inspection = inspect_recording(path, options)
-    doubts = [one.text for one in inspection.questions if needs_labels or one.about == "signal"]
-    if doubts:
+    if doubts := inspection.doubts(needs_labels):
         raise DriverError(f"{path}: " + ".\n  Also, ".join(doubts))
     return inspection.recording
 
@@ -76,9 +96,9 @@ def inspect_recording(
         try:
             # Damaged bytes may be any float at all; what is not finite is mended afterwards.
             with np.errstate(all="ignore"):
-                return _inspect(_read_contents(path, options), options)
+                return _inspect(path, _read_contents(path, options), options)
         except DriverError as error:
-            raise DriverError(f"{path}: {error}") from error
+            raise type(error)(f"{path}: {error}") from error
         except MemoryError:
             raise DriverError(f"{path} does not fit in memory. Split the recording") from None
 
@@ -87,7 +107,7 @@ def _read_contents(path: Path, options: ReadOptions) -> Contents:
     with path.open("rb") as file:
         start = file.read(256)
     if not start:
-        raise DriverError("the file is empty. Record or copy it again")
+        raise NoRecordingError("the file is empty. Record or copy it again")
     if start.startswith(b"PK") and path.suffix.casefold() == ".emgd":
         raise DriverError("it is a model, not a recording. Name a recording here")
     for mark, what in _FOREIGN.items():
@@ -103,16 +123,23 @@ def _read_contents(path: Path, options: ReadOptions) -> Contents:
             f"it does not begin as {path.suffix} files do, so it is damaged or of another kind. "
             "Copy or export it again; if it is text, name it .txt"
         )
+    clip = find_clip(path, options)
+    if clip and clip.repetition is not None and options.label_column is None:
+        options = replace(options, label_column=NONE)  # LibEMG saves nothing but channels
     # Each reader is imported only when it is needed, so that commands start quickly.
     contents: Contents = import_module(f"emgd.drivers.recordings.{name}").read(path, options)
     if contents.samples.size == 0:
         raise DriverError("it ends before its first sample. Record or copy it again")
-    if options.label_column is None:
+    if clip:
+        contents.marks = [mark for mark in contents.marks if mark.name.startswith(OWN_PREFIX)]
+        contents.questions = [one for one in contents.questions if one.about == "signal"]
+        contents.classes = Classes(np.zeros(len(contents.samples)), clip.origin, (clip.label,))
+    elif options.label_column is None:
         add_event_file(contents, path)
     return contents
 
 
-def _inspect(contents: Contents, options: ReadOptions) -> Inspection:
+def _inspect(path: Path, contents: Contents, options: ReadOptions) -> Inspection:
     n_stored = len(contents.samples)
     timing = find_timing(contents, options.rate_hz)
     if timing.rate_hz is None:
@@ -158,18 +185,31 @@ def _inspect(contents: Contents, options: ReadOptions) -> Inspection:
         contents.channel_names,
         contents.unit,
         tuple(contents.warnings),
+        tuple(
+            (at_s, LOCK_ANNOTATIONS[name]) for name, at_s, _ in marks if name in LOCK_ANNOTATIONS
+        ),
     )
     return Inspection(
+        path,
         recording,
         contents.format,
         timing.rate_hz,
         timing.rate_origin,
         n_stored,
-        f"the values of {contents.classes.origin}" if contents.classes else contents.labels_origin,
+        _labels_origin(contents),
         labels.distinct_names(marks),
         tuple(contents.left_out),
         tuple(contents.questions),
+        timing.is_measured,
+        labels.is_clip(contents),
     )
+
+
+def _labels_origin(contents: Contents) -> str:
+    if contents.classes is None:
+        return contents.labels_origin
+    origin = contents.classes.origin
+    return f"the values of {origin}" if origin[0] in "'\"" else origin
 
 
 def _on_grid(contents: Contents, timing: Timing, rate_hz: float) -> list[Annotation]:

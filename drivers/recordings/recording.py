@@ -10,6 +10,8 @@ OWN_PREFIX = "emgd:"
 """Marks an annotation as the daemon's own (an event or a gap), and so never a label."""
 GAP_ANNOTATION = f"{OWN_PREFIX}gap"
 """Spans samples that were lost, or that the recognizer did not see."""
+LOCK_ANNOTATIONS = {f"{OWN_PREFIX}lock": True, f"{OWN_PREFIX}unlock": False}
+"""Instants at which something other than the wake gesture locked or unlocked the daemon."""
 
 
 class Annotation(NamedTuple):
@@ -35,3 +37,5 @@ class Recording:
     unit: str = ""
     warnings: tuple[str, ...] = ()
     """What was wrong with the file, and what was done about it."""
+    locks: tuple[tuple[float, bool], ...] = ()
+    """(onset_s, is_locked) for each time that the daemon was locked or unlocked on request."""

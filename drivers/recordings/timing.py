@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emgd.drivers.recordings.contents import Contents, Flags, Indices
-from emgd.drivers.recordings.limits import check_rate
-from emgd.drivers.samples import Floats
+from emgd.drivers.samples import Floats, check_rate
 
 _SHORTEST_PAUSE_S = 0.1  # below this, a late stamp may be only the computer's delay
 _LONGEST_PAUSE_S = 600.0
@@ -27,6 +26,8 @@ class Timing(NamedTuple):
     """(n_rows,) sample numbers, never falling; None if they are the row numbers."""
     stamps_s: Floats | None = None
     """(n_rows,) the file's, mended so that they never fall."""
+    is_measured: bool = False
+    """The rate is from the stamps."""
 
 
 def find_timing(contents: Contents, given_rate_hz: float | None) -> Timing:
@@ -45,6 +46,7 @@ def find_timing(contents: Contents, given_rate_hz: float | None) -> Timing:
 
     places, period_s, late_s, pause_s = _fit_grid(np.diff(stamps_s), ticks, warnings)
     measured_hz, spread_s = float(f"{1 / period_s:.7g}"), float(np.ptp(late_s))
+    is_measured = rate_hz is None
     if rate_hz is None:
         rate_hz, origin = measured_hz, contents.stamps_origin
         check_rate(rate_hz, origin)
@@ -67,7 +69,7 @@ def find_timing(contents: Contents, given_rate_hz: float | None) -> Timing:
             f"the time stamps are uneven, by up to {1000 * spread_s:,.1f} ms; the samples are "
             "taken as evenly spaced"
         )
-    return Timing(rate_hz, origin, places, np.maximum.accumulate(stamps_s))
+    return Timing(rate_hz, origin, places, np.maximum.accumulate(stamps_s), is_measured)
 
 
 def _fit_grid(

@@ -11,8 +11,7 @@ import numpy as np
 
 from emgd.drivers.errors import DriverError
 from emgd.drivers.recordings import columns, pcm
-from emgd.drivers.recordings.contents import BLOCK_VALUES, Contents, cut_short
-from emgd.drivers.recordings.limits import check_size
+from emgd.drivers.recordings.contents import BLOCK_VALUES, Contents, check_size, cut_short
 from emgd.drivers.recordings.options import ReadOptions
 
 _INTEGERS, _FLOATS, _EXTENSIBLE = 1, 3, 0xFFFE

@@ -12,8 +12,15 @@ import pyxdf
 
 from emgd.drivers.errors import DriverError
 from emgd.drivers.recordings import columns
-from emgd.drivers.recordings.contents import Contents, LeftOut, Question, append_rows, cut_short
-from emgd.drivers.recordings.limits import check_label_count, check_size
+from emgd.drivers.recordings.contents import (
+    Contents,
+    LeftOut,
+    Question,
+    append_rows,
+    check_label_count,
+    check_size,
+    cut_short,
+)
 from emgd.drivers.recordings.options import NONE, ReadOptions
 from emgd.drivers.recordings.recording import Annotation
 from emgd.drivers.recordings.xdf_index import Stream, index_streams

@@ -5,11 +5,21 @@ import textwrap
 import zipfile
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from emgd.daemon.wording import printable
+from emgd.daemon.recording.loading import merge_warnings
+from emgd.daemon.wording import counted, printable
+from emgd.drivers.recordings.collection import (
+    Warnings,
+    inspect_collection,
+    label_advice,
+    shared_rates_hz,
+)
+from emgd.drivers.recordings.contents import Question
 from emgd.drivers.recordings.labels import natural_order
+from emgd.drivers.recordings.options import ReadOptions
 from emgd.drivers.recordings.read import Inspection
 from emgd.models.labelled import IGNORE
 
@@ -30,9 +40,51 @@ def is_model(path: Path) -> bool:
         return False
 
 
-def describe_recording(path: Path, inspection: Inspection) -> Description:
-    recording, rate_hz = inspection.recording, inspection.rate_hz
-    n_samples, n_channels = recording.samples.shape
+def describe_folder(folder: Path, options: ReadOptions) -> Description:
+    """The totals of its files. The channels, the rate and the first sample are the first file's."""
+    warnings: Warnings = {}
+    inspections, n_samples = [], 0
+    for one in inspect_collection([folder], options, warnings):
+        n_samples += len(one.recording.samples)
+        first_sample = one.recording.samples[:1].copy()
+        inspections.append(replace(one, recording=replace(one.recording, samples=first_sample)))
+    first, rates_hz = inspections[0], shared_rates_hz(inspections)
+    for one, rate_hz in zip(inspections, rates_hz, strict=True):
+        n_channels = len(one.recording.channel_names)
+        if (n_channels, rate_hz) != (len(first.recording.channel_names), rates_hz[0]):
+            rate = f"{rate_hz:g} Hz" if rate_hz else "no stated rate"
+            warnings[one.path].append(f"it has {n_channels} channels at {rate}, unlike the first")
+    questions = {one.option: one for each in reversed(inspections) for one in each.questions}
+    if advice := label_advice(inspections):
+        questions["--label-from"] = Question("--label-from", advice, "labels")
+    label_names = {name for one in inspections for name in one.label_names}
+    recording = replace(
+        first.recording,
+        labels=tuple(label for one in inspections for label in one.recording.labels),
+        gaps=tuple(gap for one in inspections for gap in one.recording.gaps),
+        warnings=tuple(merge_warnings(warnings)),
+    )
+    total = replace(
+        first,
+        path=folder,
+        recording=recording,
+        format=", ".join(dict.fromkeys(one.format for one in inspections)),
+        rate_hz=rates_hz[0],
+        n_stored=sum(one.n_stored for one in inspections),
+        label_names=tuple(sorted(label_names, key=natural_order)),
+        questions=tuple(questions.values()),
+    )
+    facts, rows = describe_recording(total, n_samples)
+    facts |= {"kind": "folder", "files": [str(one.path) for one in inspections]}
+    del rows["Recording"]
+    title = f"{folder} ({counted(len(inspections), 'file')}, {total.format})"
+    return facts, {"Folder": title} | rows
+
+
+def describe_recording(inspection: Inspection, n_samples: int) -> Description:
+    """``n_samples`` counts the filler in gaps too."""
+    path, recording, rate_hz = inspection.path, inspection.recording, inspection.rate_hz
+    n_channels = len(recording.channel_names)
     counts = Counter(label.name for label in recording.labels)
     n_ignored = counts.pop(IGNORE, 0)
     repetitions = {name: counts[name] for name in sorted(counts, key=natural_order)}

@@ -27,6 +27,10 @@ def _read_options(
     label_column: Annotated[
         str | None, _option("--label-column", "COLUMN", "A name, a number from 1, last or none.")
     ] = None,
+    label_from: Annotated[
+        str | None,
+        _option("--label-from", "name|folder", "Each file is one gesture, named by this."),
+    ] = None,
     rest: Annotated[
         str | None, _option("--rest", "LIST", "The labels that mean rest, such as 0,1; or none.")
     ] = None,
@@ -47,6 +51,9 @@ def _read_options(
     pairs = [[word.strip() for word in pair.split("=")] for pair in _split(rename)]
     if not all(len(pair) == 2 and all(pair) for pair in pairs):
         raise UsageError(f"--rename is {rename!r}. Give LABEL=NAME pairs, such as 1=open,7=fist")
+    where = label_from and label_from.casefold()
+    if where not in (None, "name", "folder"):
+        raise UsageError(f"--label-from is {label_from!r}. Give name or folder")
     time_column, label_column = (
         NONE if word and word.casefold() == NONE else word for word in (time_column, label_column)
     )
@@ -59,6 +66,7 @@ def _read_options(
         rename={pair[0]: pair[1] for pair in pairs},
         label_duration_s=label_duration,
         streams=_split(xdf_streams),
+        label_from="name" if where == "name" else "folder" if where else None,
     )
 
 

@@ -18,12 +18,13 @@ from emgd.drivers.recordings.contents import (
     Classes,
     Contents,
     LeftOut,
+    check_label_count,
+    check_size,
     cut_short,
     keep_columns,
 )
 from emgd.drivers.recordings.edf.header import Header, Signal, decode_text, read_header
 from emgd.drivers.recordings.exact_samples import exact_path, restore_exact
-from emgd.drivers.recordings.limits import check_label_count, check_size
 from emgd.drivers.recordings.options import NONE, ReadOptions
 from emgd.drivers.recordings.recording import Annotation
 from emgd.drivers.samples import Floats

@@ -6,8 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from emgd.drivers.errors import DriverError
-from emgd.drivers.recordings.limits import check_size
+from emgd.drivers.recordings.contents import NoRecordingError, check_size
 from emgd.drivers.recordings.table.cells import Kind, kind_of, number
 from emgd.drivers.recordings.table.dialects import Delimited, Dialect, Printed, find_dialect
 from emgd.drivers.samples import MAX_CHANNELS
@@ -39,7 +38,7 @@ def find_layout(lines: Sequence[str]) -> Layout:
     if isinstance(dialect, Printed):
         dialect = find_dialect(lines[: 5 * _SAMPLE_LINES]) or dialect
     if dialect is None:
-        raise DriverError(
+        raise NoRecordingError(
             "it holds no rows of numbers. Give a recording: EDF, BDF, XDF, WAV, MATLAB, or text "
             "with one row a sample"
         )
@@ -47,7 +46,7 @@ def find_layout(lines: Sequence[str]) -> Layout:
     sample = [_trimmed(dialect.split(line)) for line in lines[-_SAMPLE_LINES:]]
     widths = Counter(len(row) for row in sample if _has_number(row, dialect))
     if not widths:
-        raise DriverError("its lines follow no one pattern. Save it with one row a sample")
+        raise NoRecordingError("its lines follow no one pattern. Save it with one row a sample")
     width = max(widths, key=lambda one: (widths[one], one))
     if width > 8 * MAX_CHANNELS:
         check_size(1, width)
@@ -107,7 +106,7 @@ def _first_row(lines: Sequence[str], kinds: Sequence[Kind], dialect: Dialect) ->
 
     first = next((at for at, line in enumerate(lines) if is_row(line)), None) if n_numbers else None
     if first is None:
-        raise DriverError("no column holds numbers. Save it with one column a channel")
+        raise NoRecordingError("no column holds numbers. Save it with one column a channel")
     cells = _trimmed(dialect.split(lines[first]))
     if (
         len(cells) > 2

@@ -13,10 +13,10 @@ from emgd.drivers.recordings.contents import (
     Contents,
     LeftOut,
     Question,
+    check_size,
     cut_short,
     keep_columns,
 )
-from emgd.drivers.recordings.limits import check_size
 from emgd.drivers.recordings.options import ReadOptions
 from emgd.drivers.recordings.table import roles
 from emgd.drivers.recordings.table.conventions import Header, read_header

@@ -9,8 +9,13 @@ from typing import TextIO
 import numpy as np
 
 from emgd.drivers.errors import DriverError
-from emgd.drivers.recordings.contents import BLOCK_VALUES, append_rows
-from emgd.drivers.recordings.limits import MAX_LINE_CHARACTERS, MAX_VALUES, check_size
+from emgd.drivers.recordings.contents import (
+    BLOCK_VALUES,
+    MAX_LINE_CHARACTERS,
+    MAX_VALUES,
+    append_rows,
+    check_size,
+)
 from emgd.drivers.recordings.table.cells import clock_s, number
 from emgd.drivers.recordings.table.dialects import Delimited
 from emgd.drivers.recordings.table.layout import Layout

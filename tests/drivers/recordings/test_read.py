@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from emgd.drivers.errors import DriverError
-from emgd.drivers.recordings.limits import MAX_FILE_BYTES
+from emgd.drivers.recordings.contents import MAX_FILE_BYTES
 from emgd.drivers.recordings.options import ReadOptions
 from emgd.drivers.recordings.read import inspect_recording, read_recording
 from tests.support.recording_files import (
