@@ -19,7 +19,7 @@ import numpy as np
 
 from benchmarks.live import memory_mb, open_inlet, private_home, simulated_session
 from emgd.daemon.recording.recorder import Recorder
-from emgd.daemon.runtime.engine import Engine
+from emgd.daemon.runtime.engine import Engine, Tuning
 from emgd.daemon.runtime.loop import Loop
 from emgd.daemon.runtime.report import Reporter
 from emgd.daemon.runtime.ring_buffer import RingBuffer
@@ -87,7 +87,7 @@ def main() -> None:
         engine = Engine(source.description, None, outlets, now, recorder)
         reporter = Reporter("soak", source, ring, engine, recorder, now)
         loop = Loop(ring, engine, outlets, reporter, Notifier(), now)
-        engine.use_model(model, 0.5)
+        engine.use_model(model, Tuning(0.5))
         signal, *others = (open_inlet(f"soak-{r}") for r in ("signal", "events", "state", "detail"))
 
         began_s, locked_s, locking_s = time.monotonic(), 0.0, 0.0

@@ -1,5 +1,6 @@
 """The daemon's settings: a TOML file, overridden by flags."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -7,10 +8,9 @@ import msgspec
 
 from emgd.daemon.errors import UsageError
 from emgd.daemon.names import DEFAULT_NAME, check_name
+from emgd.drivers.samples import MAX_RATE_HZ, MIN_RATE_HZ
 from emgd.drivers.text.toml import read_toml
 from emgd.models.caution import DEFAULT_CAUTION
-
-HIGHEST_RATE_HZ = 100_000
 
 
 class Config(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
@@ -28,6 +28,10 @@ class Config(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_only=Tr
     record: str | None = None
     """The folder for recordings."""
     caution: float = DEFAULT_CAUTION
+    relock: float | None = None
+    """The seconds with no gesture after which the daemon locks."""
+    adaptive: bool = True
+    """Whether recognition follows slow changes of the signal."""
     network: bool = False
     """Whether other machines can discover the streams."""
 
@@ -60,8 +64,10 @@ def load_config(path: Path | None = None, **flags: Any) -> Config:
     check_name(config.name)
     if not 0 <= config.caution <= 1:
         raise refuse("caution", "give a value from 0 (quick) to 1 (careful)")
-    if config.rate is not None and not 10 <= config.rate <= HIGHEST_RATE_HZ:
-        raise refuse("rate", f"give the samples a second, from 10 to {HIGHEST_RATE_HZ}")
+    if config.rate is not None and not MIN_RATE_HZ <= config.rate <= MAX_RATE_HZ:
+        raise refuse("rate", f"give the samples a second, from {MIN_RATE_HZ} to {MAX_RATE_HZ}")
+    if config.relock is not None and not 0 < config.relock < math.inf:
+        raise refuse("relock", "give the seconds with no gesture after which to lock, such as 60")
     if config.baud is not None and config.baud <= 0:
         raise refuse("baud", "give the rate that the board uses, such as 115200")
     return config

@@ -1,10 +1,16 @@
 """A daemon's name, which its streams, its socket and its files all bear."""
 
 import re
+import socket
 
 from emgd.daemon.errors import UsageError
 
 DEFAULT_NAME = "emgd"
+
+
+def source_id(name: str, role: str) -> str:
+    """A stream's identity. With the host in it, no inlet recovers onto another machine's daemon."""
+    return f"emgd-{socket.gethostname()}-{name}-{role}"
 
 
 def check_name(name: str) -> str:

@@ -7,7 +7,7 @@ from pathlib import Path
 import msgspec
 
 from emgd.daemon.control.messages import LARGEST_MODEL_BYTES, Reply, Status, Taken
-from emgd.daemon.control.places import is_trusted, runtime_folders, socket_address
+from emgd.daemon.control.paths import is_trusted, runtime_folders, socket_address
 from emgd.daemon.errors import UsageError
 from emgd.daemon.names import DEFAULT_NAME
 from emgd.models.errors import ModelError
@@ -22,6 +22,14 @@ def read_status(name: str = DEFAULT_NAME) -> Status:
     reply = _ask(name, b"status\n", timeout_s=5.0)
     if reply.status is None:
         raise NoDaemonError(reply.error)
+    return reply.status
+
+
+def set_locked(is_locked: bool, name: str = DEFAULT_NAME) -> Status:
+    """Lock or unlock the running daemon ``name``, and give its status once that is done."""
+    reply = _ask(name, b"lock\n" if is_locked else b"unlock\n", timeout_s=5.0)
+    if reply.status is None:
+        raise UsageError(reply.error)
     return reply.status
 
 

@@ -1,7 +1,7 @@
 """What passes over the control socket.
 
-A request is a line with ``status``, ``fetch`` or ``model``, then for ``model`` the file's bytes,
-then the end of the input. The answer is one ``Reply`` as JSON.
+A request is a line with ``status``, ``lock``, ``unlock``, ``fetch`` or ``model``, then for
+``model`` the file's bytes, then the end of the input. The answer is one ``Reply`` as JSON.
 """
 
 import msgspec
@@ -25,6 +25,7 @@ class ModelStatus(msgspec.Struct, frozen=True):
     caution: float
     open_energy: float
     close_energy: float
+    wake_gesture: str | None = None
 
 
 class Status(msgspec.Struct, frozen=True, kw_only=True):
@@ -68,6 +69,14 @@ class Status(msgspec.Struct, frozen=True, kw_only=True):
     recording: str | None
     """The file being written."""
     recording_error: str | None
+    unrecorded_samples: int = 0
+    """Left out of the recording because the disk was too slow."""
+    dropped_log_lines: int = 0
+    """Not written because nobody was reading the log."""
+    locked: bool = False
+    relock_s: float | None = None
+    advice: str | None = None
+    """A sentence for the wearer, while recognition is going badly."""
 
 
 class Taken(msgspec.Struct, frozen=True):

@@ -12,7 +12,7 @@ from pathlib import Path
 import msgspec
 
 from emgd.daemon.control.messages import LARGEST_MODEL_BYTES, Reply
-from emgd.daemon.control.places import SOCKET_NAME, is_trusted, runtime_folder, socket_address
+from emgd.daemon.control.paths import SOCKET_NAME, is_trusted, runtime_folder, socket_address
 from emgd.daemon.errors import UsageError
 from emgd.models.errors import ModelError
 

@@ -10,11 +10,10 @@ import numpy as np
 
 from emgd.daemon.errors import UsageError
 from emgd.daemon.recording.recorder import Recorder
-from emgd.daemon.runtime.announcer import STARTING
 from emgd.daemon.runtime.clock import SampleClock
 from emgd.daemon.runtime.history import History
 from emgd.daemon.runtime.rate import explain_rate, is_rate_wrong, round_rate
-from emgd.daemon.runtime.recognition import LiveRecognition
+from emgd.daemon.runtime.recognition import STARTING, LiveRecognition
 from emgd.daemon.runtime.ring_buffer import Block, Item, LinkDown
 from emgd.daemon.streams.detail import EventMessage
 from emgd.drivers.source import SignalInfo
@@ -22,6 +21,7 @@ from emgd.models.caution import DEFAULT_CAUTION
 from emgd.models.errors import ModelError
 from emgd.models.labelled import Floats
 from emgd.models.model import Model
+from emgd.models.recognizer import Recognizer
 
 NO_DATA_S = 0.18
 """The silence that releases. The reader's pause and a turn of the loop bring it to 225 ms."""
@@ -61,6 +61,15 @@ class Tally:
     worst_lag_s: float = 0.0
 
 
+@dataclass(frozen=True)
+class Tuning:
+    """The settings with which a model is run. A reload may change them."""
+
+    caution: float = DEFAULT_CAUTION
+    relock_s: float | None = None
+    is_adaptive: bool = True
+
+
 class Engine:
     """Turns what a source reports into signal, events and faults.
 
@@ -78,7 +87,7 @@ class Engine:
         self.recognition = LiveRecognition(outputs.push_event, recorder)
         self.tally = Tally()
         self.model: Model | None = None
-        self.caution = DEFAULT_CAUTION
+        self.tuning = Tuning()
         self.signal: SignalInfo | None = None
         """What is published; None until both channels and rate are known."""
         self.clock = SampleClock(_ANY_RATE_HZ)
@@ -90,7 +99,7 @@ class Engine:
         self._misfit: str | None = None
         self._arrival_s = self._resume_s = -math.inf
 
-    def use_model(self, model: Model | None, caution: float, *, is_optional: bool = False) -> None:
+    def use_model(self, model: Model | None, tuning: Tuning, *, is_optional: bool = False) -> None:
         """Raises ``ModelError``, and changes nothing, if the model does not fit the device.
 
         An optional model that turns out not to fit on the first connection is set aside.
@@ -98,11 +107,16 @@ class Engine:
         rate_hz = self._device_rate_hz()
         if model is not None and self._info is not None:
             model.frontend.check_fits(self._device, rate_hz, self._info.n_channels)
-        self.model, self.caution, self._is_model_optional = model, caution, is_optional
+        self.model, self.tuning, self._is_model_optional = model, tuning, is_optional
         self._misfit = None
         self.recognition.release()
+        if model is not None and model.wake_gesture is not None:
+            self.set_locked(True)
         self._outputs.describe_gestures(model.gestures if model else ())
         self._begin(rate_hz)
+
+    def set_locked(self, is_locked: bool) -> None:
+        self.recognition.set_locked(is_locked, self._now())
 
     def handle(self, item: Item) -> None:
         """Raises only for what shows at the very start: a busy port, or a model that misfits."""
@@ -147,7 +161,17 @@ class Engine:
             self.clock, self.history = SampleClock(rate_hz, self.clock.newest_s), History(rate_hz)
             self.signal, self._is_rate_wrong = signal, False
             self._outputs.describe_signal(signal)
-        self.recognition.begin(signal, rate_hz, None if self._misfit else model, self.caution)
+        recognition, recognizer = self.recognition, None
+        if model is not None and not self._misfit:
+            recognizer = Recognizer(
+                model,
+                self.tuning.caution,
+                recognition.n_samples,
+                locked=recognition.announcer.is_locked,
+                relock_s=self.tuning.relock_s,
+                adaptive=self.tuning.is_adaptive,
+            )
+        recognition.begin(signal, rate_hz, recognizer)
 
     def _connect(self, info: SignalInfo) -> None:
         self._lose_signal()

@@ -6,10 +6,9 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any, TypeVar
 
-from emgd.daemon.runtime.announcer import STARTING
 from emgd.daemon.runtime.engine import Engine
 from emgd.daemon.runtime.journal import StateLog
-from emgd.daemon.runtime.recognition import name_dead
+from emgd.daemon.runtime.recognition import STARTING, name_dead
 from emgd.daemon.runtime.report import Reporter
 from emgd.daemon.runtime.ring_buffer import RingBuffer
 from emgd.daemon.service.notify import Notifier
@@ -41,7 +40,7 @@ class Loop:
         self._jobs: deque[tuple[Callable[[], Any], Future[Any]]] = deque()
         self._log = StateLog()
         self._beat_s = self._status_s = self._read_s = now()
-        self._told: tuple[str | None, str | None] = (None, STARTING)
+        self._told: tuple[str | None, str | None, bool] = (None, STARTING, False)
 
     def submit(self, job: Callable[[], T]) -> "Future[T]":
         """Have ``job`` run between two turns. A ``ModelError`` goes to the caller."""
@@ -74,7 +73,8 @@ class Loop:
         One that rides on a decision is fresher, and saves waking up for it.
         """
         recognition, now_s = self._engine.recognition, self._now()
-        state = (recognition.announcer.gesture, recognition.announcer.fault)
+        announcer = recognition.announcer
+        state = (announcer.gesture, announcer.fault, announcer.is_locked)
         if now_s + early_s >= self._beat_s or state != self._told:
             self._outlets.push_state(recognition.state(), now_s)
             self._told = state
@@ -106,6 +106,7 @@ class Loop:
         if fault or signal is None:
             return f"fault/{fault}: {recognition.announcer.detail}"
         text = f"ready: {signal.n_channels} × {signal.rate_hz:g} Hz"
+        text += ", locked" if recognition.announcer.is_locked else ""
         if recognizer is None:
             return f"{text}, with no model"
         dead = recognizer.dead_channels

@@ -1,18 +1,22 @@
-"""The daemon's model on disk: which file it is, and replacing it without losing the old one."""
+"""What the daemon keeps on disk: its model, and whether it is locked."""
 
 import itertools
+import logging
 import os
 import shutil
+import threading
 from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
 from emgd.daemon.config import Config
 from emgd.daemon.control.messages import Taken
-from emgd.daemon.control.places import stored_model_path
+from emgd.daemon.control.paths import stored_model_path
 from emgd.models.atomic_write import write_atomically
 from emgd.models.model import Model
 from emgd.models.model_file import load_model
+
+log = logging.getLogger(__name__)
 
 
 class LoadedModel(NamedTuple):
@@ -21,6 +25,33 @@ class LoadedModel(NamedTuple):
     model: Model
     content: bytes
     path: str | None
+
+
+class StoredLock:
+    """An empty file that exists while the daemon is locked, so that a crash does not unlock."""
+
+    def __init__(self, name: str) -> None:
+        self._path = stored_model_path(name).with_name("locked")
+        self.is_locked = os.access(self._path, os.F_OK)
+        self._saving = threading.Lock()
+
+    def note(self, is_locked: bool) -> None:
+        """Save a change in the background."""
+        if is_locked != self.is_locked:
+            self.is_locked = is_locked
+            threading.Thread(target=self.save, name="lock", daemon=True).start()
+
+    def save(self) -> None:
+        """Bring the file up to date. This waits for the disk."""
+        with self._saving:
+            try:
+                if self.is_locked:
+                    self._path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+                    self._path.touch()
+                else:
+                    self._path.unlink(missing_ok=True)
+            except OSError as error:
+                log.warning("a crash would forget the lock: %s: %s", self._path, error.strerror)
 
 
 def model_path(config: Config) -> Path:

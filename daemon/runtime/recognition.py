@@ -1,18 +1,72 @@
-"""Gives the recognizer and the recorder the same samples and gaps, so that replay equals live."""
+"""Runs the recognizer on the live signal, and publishes and records what it finds."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterable
 
 from emgd.daemon.recording.recorder import Recorder
-from emgd.daemon.runtime.announcer import Announcer
-from emgd.daemon.streams.detail import EventMessage, StateMessage
+from emgd.daemon.streams.detail import EventMessage, LockMessage, StateMessage
 from emgd.drivers.source import SignalInfo
 from emgd.models.labelled import Floats
-from emgd.models.model import Model
-from emgd.models.recognizer import Recognizer
+from emgd.models.recognizer import Event, Recognizer
+
+STARTING = "starting"
+"""The fault before the first samples. It is never sent as a marker."""
+
+
+class Announcer:
+    """Publishes all events, and enforces their order.
+
+    Every ``start`` gets one ``end``, none is sent during a fault or while locked, and time never
+    goes back. It needs no recognizer to release, so it can do so even after one has failed.
+    ``publish`` takes each event with the number of the sample that it rests on.
+    """
+
+    def __init__(self, publish: Callable[[EventMessage, int], None]) -> None:
+        self.gesture: str | None = None
+        self.fault: str | None = STARTING
+        self.detail = "waiting for the first samples"
+        self.is_locked = False
+        self._publish = publish
+        self._last_s = -math.inf
+
+    def start(self, gesture: str, t: float, sample: int, onset_s: float, confidence: float) -> None:
+        if self.fault is None and not self.is_locked:
+            self.end(t, sample)
+            self.gesture = gesture
+            self._publish(EventMessage("start", self._at(t), gesture, onset_s, confidence), sample)
+
+    def end(self, t: float, sample: int) -> None:
+        gesture, self.gesture = self.gesture, None
+        if gesture is not None:
+            self._publish(EventMessage("end", self._at(t), gesture), sample)
+
+    def set_fault(self, reason: str, detail: str, t: float, sample: int) -> None:
+        """Release first and explain second. A fault that lasts is announced once."""
+        self.end(t, sample)
+        is_new, self.fault, self.detail = reason != self.fault, reason, detail
+        if is_new:
+            self._publish(EventMessage("fault", self._at(t), reason=reason, detail=detail), sample)
+
+    def set_ready(self, t: float, sample: int) -> None:
+        if self.fault is not None:
+            self.fault, self.detail = None, ""
+            self._publish(EventMessage("ready", self._at(t)), sample)
+
+    def set_locked(self, is_locked: bool, wake_gesture: str | None, t: float, sample: int) -> None:
+        """``wake_gesture`` is None unless the wearer toggled the lock."""
+        if is_locked != self.is_locked:
+            self.end(t, sample)
+            self.is_locked = is_locked
+            kind = "lock" if is_locked else "unlock"
+            self._publish(LockMessage(kind, self._at(t), wake_gesture), sample)
+
+    def _at(self, t: float) -> float:
+        self._last_s = max(t, self._last_s)
+        return self._last_s
 
 
 class LiveRecognition:
-    """Numbers the samples, runs the model if there is one, and announces what it finds."""
+    """Gives the recognizer and the recorder the same samples and gaps, so replay equals live."""
 
     def __init__(self, publish: Callable[[EventMessage], None], recorder: Recorder | None) -> None:
         self.announcer = Announcer(self._announce)
@@ -21,7 +75,7 @@ class LiveRecognition:
         """The number of the next sample."""
         self._publish, self._recorder = publish, recorder
         self._is_running = False
-        self._seen_s = 0.0
+        self._seen_s = 0.0  # the stamp of the newest sample that the recognizer has seen
 
     @property
     def step_samples(self) -> int:
@@ -34,22 +88,46 @@ class LiveRecognition:
         n_step = self.step_samples
         return n_step and n_step - self.n_samples % n_step
 
+    @property
+    def advice(self) -> str | None:
+        """The recognizer's advice for the wearer, while it has a signal to judge."""
+        return self.recognizer.advice if self.recognizer and not self.announcer.fault else None
+
     def state(self) -> StateMessage:
         announcer, recognizer = self.announcer, self.recognizer
-        if recognizer is None or announcer.fault:
-            return StateMessage(fault=announcer.fault, detail=announcer.detail)
-        energy = float(recognizer.energy)
-        if announcer.gesture is None:
-            return StateMessage(energy=energy)
-        now = recognizer.decision
-        return StateMessage(announcer.gesture, float(now.confidence), float(now.strength), energy)
+        if recognizer is None:
+            return StateMessage(
+                fault=announcer.fault, detail=announcer.detail, locked=announcer.is_locked
+            )
+        is_held = announcer.gesture is not None
+        return StateMessage(
+            announcer.gesture,
+            float(recognizer.decision.confidence) if is_held else 0.0,
+            float(recognizer.decision.strength) if is_held else 0.0,
+            0.0 if announcer.fault else float(recognizer.energy),
+            announcer.fault,
+            announcer.detail,
+            announcer.is_locked,
+            self.advice,
+            recognizer.model.gestures,
+            recognizer.model.wake_gesture,
+        )
 
-    def begin(self, info: SignalInfo, rate_hz: float, model: Model | None, caution: float) -> None:
+    def begin(self, info: SignalInfo, rate_hz: float, recognizer: Recognizer | None) -> None:
         """Go on with another signal or another model."""
         self.release()
-        self.recognizer = Recognizer(model, caution, self.n_samples) if model else None
+        self.recognizer = recognizer
         if self._recorder:
-            self._recorder.begin(info, rate_hz, self.step_samples or 1)
+            has_wake = recognizer is not None and recognizer.model.wake_gesture is not None
+            self._recorder.begin(info, rate_hz, self.step_samples or 1, has_wake)
+
+    def set_locked(self, is_locked: bool, now_s: float) -> None:
+        """Lock or unlock by command."""
+        if is_locked != self.announcer.is_locked:
+            if self.recognizer:
+                self.recognizer.set_locked(is_locked)
+            t = self._seen_s if self._is_running else now_s
+            self.announcer.set_locked(is_locked, None, t, self.n_samples - 1)
 
     def release(self) -> None:
         """End what is held, as of the last sample seen, and start afresh on the next."""
@@ -78,7 +156,7 @@ class LiveRecognition:
     ) -> Floats:
         """Recognize (n_samples, n_channels), whose last has the stamp ``newest_s``.
 
-        Returns the samples left over once ``is_late``: no ``start`` is sent from then on.
+        Returns the samples left over once ``is_late``: nothing starts or unlocks from then on.
         """
         recognizer, announcer = self.recognizer, self.announcer
         newest = self.n_samples + len(samples) - 1
@@ -91,9 +169,10 @@ class LiveRecognition:
             events = []
             if recognizer is not None:
                 if not self._is_running:
-                    recognizer.interrupt(first - recognizer.n_samples)
+                    self._pass_on(recognizer.interrupt(first - recognizer.n_samples), stamp)
                 events = recognizer.process(part)
-                if any(event.kind == "start" for event in events) and is_late():
+                if any(event.kind in ("start", "unlock") for event in events) and is_late():
+                    recognizer.set_locked(announcer.is_locked)
                     break
             if self._recorder:
                 self._recorder.write(first, part)
@@ -103,20 +182,30 @@ class LiveRecognition:
             can_decide = recognizer is None or recognizer.can_decide
             if can_decide:
                 announcer.set_ready(stamp(first), first)
-            for kind, gesture, sample, onset, confidence in events:
-                if kind == "start":
-                    announcer.start(gesture, stamp(sample), sample, stamp(onset), float(confidence))
-                else:
-                    announcer.end(stamp(sample), sample)
+            self._pass_on(events, stamp)
             if recognizer is not None and not can_decide:
                 # The recognizer keeps getting samples, since it must see the channels return.
                 detail = f"{name_dead(recognizer.dead_channels)}. Check electrodes and leads"
                 announcer.set_fault("bad-signal", detail, self._seen_s, self.n_samples - 1)
         return samples
 
+    def _pass_on(self, events: Iterable[Event], stamp: Callable[[int], float]) -> None:
+        for kind, gesture, sample, onset, confidence in events:
+            if kind == "end":
+                self.announcer.end(stamp(sample), sample)
+            elif kind != "start":
+                self.announcer.set_locked(kind == "lock", gesture, stamp(sample), sample)
+            elif gesture is not None:
+                t, onset_s = stamp(sample), stamp(onset)
+                self.announcer.start(gesture, t, sample, onset_s, float(confidence))
+
     def _announce(self, event: EventMessage, sample: int) -> None:
         self._publish(event)
-        if self._recorder:
+        if self._recorder is None:
+            return
+        if isinstance(event, LockMessage):
+            self._recorder.lock(event.event == "lock", event.gesture, sample + 1)
+        else:
             self._recorder.event(event.marker, sample)
 
 

@@ -66,6 +66,10 @@ class Reporter:
             worst_lag_ms=round(1000 * tally.worst_lag_s, 2),
             recording=str(recorder.path) if recorder and recorder.path else None,
             recording_error=recorder.error if recorder else None,
+            unrecorded_samples=recorder.dropped_samples if recorder else 0,
+            locked=announcer.is_locked,
+            relock_s=engine.tuning.relock_s,
+            advice=engine.recognition.advice,
         )
 
     def _describe_model(self) -> ModelStatus | None:
@@ -80,9 +84,10 @@ class Reporter:
             model.n_channels,
             model.frontend.channels,
             model.frontend.kind,
-            self._engine.caution,
+            self._engine.tuning.caution,
             float(model.gate.open_energy),
             float(model.gate.close_energy),
+            model.wake_gesture,
         )
 
     def _judge(self) -> tuple[str, ...]:

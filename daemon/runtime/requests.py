@@ -1,4 +1,4 @@
-"""What others ask of a running daemon: its status, a new model, a reload."""
+"""What others ask of a running daemon: its status, the lock, a new model, a reload."""
 
 import logging
 import threading
@@ -7,12 +7,13 @@ from collections.abc import Callable
 from msgspec.structs import asdict, replace
 
 from emgd.daemon.config import Config
-from emgd.daemon.control.messages import Reply
+from emgd.daemon.control.messages import Reply, Status
 from emgd.daemon.errors import USER_ERRORS, UsageError
-from emgd.daemon.runtime.engine import Engine
+from emgd.daemon.runtime.engine import Engine, Tuning
 from emgd.daemon.runtime.loop import Loop
 from emgd.daemon.runtime.model_store import (
     LoadedModel,
+    StoredLock,
     model_path,
     read_model,
     store_model,
@@ -21,14 +22,19 @@ from emgd.daemon.runtime.report import Reporter
 from emgd.models.errors import ModelError
 from emgd.models.model_file import model_from_bytes
 
+_RELOADED = ("model", "caution", "relock", "adaptive")
+
 log = logging.getLogger(__name__)
 
 
 class Requests:
     """Files are read and written on the caller's thread; the loop only makes the switch."""
 
-    def __init__(self, config: Config, engine: Engine, loop: Loop, reporter: Reporter) -> None:
+    def __init__(
+        self, config: Config, engine: Engine, loop: Loop, reporter: Reporter, lock: StoredLock
+    ) -> None:
         self._config, self._engine, self._loop, self._reporter = config, engine, loop, reporter
+        self._lock = lock
         self._content: bytes | None = None
         self._changing = threading.Lock()
 
@@ -50,6 +56,10 @@ class Requests:
         """Serve a request from the control socket."""
         if request == "status":
             return Reply(status=self._loop.submit(self._reporter.status).result())
+        if request in ("lock", "unlock"):
+            status = self._loop.submit(lambda: self._set_locked(request == "lock")).result()
+            self._lock.save()
+            return Reply(status=status)
         if request == "model":
             return self._take(content)
         if request != "fetch":
@@ -63,7 +73,7 @@ class Requests:
         with self._changing:
             try:
                 fresh = read_config()
-                config = replace(self._config, model=fresh.model, caution=fresh.caution)
+                config = replace(self._config, **{key: getattr(fresh, key) for key in _RELOADED})
                 loaded = read_model(config)
                 self._loop.submit(lambda: self._use(loaded, config)).result()
             except (*USER_ERRORS, OSError) as error:
@@ -75,11 +85,17 @@ class Requests:
             ]:
                 log.warning("a change of %s needs a restart", ", ".join(keys))
 
+    def _set_locked(self, is_locked: bool) -> Status:
+        self._engine.set_locked(is_locked)
+        self._lock.note(is_locked)
+        return self._reporter.status()
+
     def _use(self, loaded: LoadedModel | None, config: Config) -> None:
         model, content, path = loaded or (None, None, None)
         if model is not None:
             model.frontend.check_fits("the device, by its rate setting,", config.rate, None)
-        self._engine.use_model(model, config.caution, is_optional=not config.model)
+        tuning = Tuning(config.caution, config.relock, config.adaptive)
+        self._engine.use_model(model, tuning, is_optional=not config.model)
         self._config, self._content, self._reporter.model_path = config, content, path
 
     def _take(self, content: bytes) -> Reply:

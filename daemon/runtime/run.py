@@ -14,6 +14,7 @@ from emgd.daemon.errors import USER_ERRORS
 from emgd.daemon.recording.recorder import Recorder
 from emgd.daemon.runtime.engine import Engine
 from emgd.daemon.runtime.loop import Loop
+from emgd.daemon.runtime.model_store import StoredLock
 from emgd.daemon.runtime.report import Reporter
 from emgd.daemon.runtime.requests import Requests
 from emgd.daemon.runtime.ring_buffer import RingBuffer
@@ -60,7 +61,8 @@ def run_daemon(config: Config, read_config: Callable[[], Config], signals: Signa
         engine = Engine(source.description, source.expected, outlets, now, recorder)
         reporter = Reporter(config.name, source, ring, engine, recorder, now)
         loop = Loop(ring, engine, outlets, reporter, notifier, now)
-        requests = Requests(config, engine, loop, reporter)
+        requests = Requests(config, engine, loop, reporter, lock := StoredLock(config.name))
+        engine.set_locked(lock.is_locked)
         log.info("%s: %s; %s", config.name, source.description, requests.load_first_model())
         serve(listener, requests.answer)
         gc.freeze()  # a full collection over the libraries' objects would stall a decision
@@ -79,6 +81,7 @@ def run_daemon(config: Config, read_config: Callable[[], Config], signals: Signa
             while not signals.must_stop:
                 loop.turn()
                 reader.check()
+                lock.note(engine.recognition.announcer.is_locked)
                 if signals.must_reload:
                     signals.must_reload = False
                     threading.Thread(target=reload, name="reload", daemon=True).start()
@@ -95,6 +98,8 @@ def run_daemon(config: Config, read_config: Callable[[], Config], signals: Signa
             notifier.stopping()
             reader.stop()
             time.sleep(_LINGER_S)  # liblsl drops what an outlet has not sent when it closes
+        lock.is_locked = False
+        lock.save()
     log.info("stopped")
     return 0
 

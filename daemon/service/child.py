@@ -10,7 +10,7 @@ import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 
-from emgd.daemon.control.places import runtime_folder
+from emgd.daemon.control.paths import runtime_folder
 
 _PR_SET_PDEATHSIG = 1
 _STOP_WAIT_S = 3.0

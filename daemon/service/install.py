@@ -9,7 +9,7 @@ from pathlib import Path
 
 from platformdirs import user_config_path
 
-from emgd.daemon.control.places import stored_model_path
+from emgd.daemon.control.paths import stored_model_path
 from emgd.daemon.errors import UsageError
 from emgd.daemon.names import DEFAULT_NAME, check_name
 from emgd.daemon.service.program import command_line, program_words

@@ -18,10 +18,16 @@ class StateMessage(msgspec.Struct, frozen=True, tag="state"):
     """The segmenter's, to set against ``open_energy`` and ``close_energy`` of the model."""
     fault: str | None = None
     detail: str = ""
+    locked: bool = False
+    advice: str | None = None
+    """A sentence for the wearer, while recognition is going badly."""
+    gestures: tuple[str, ...] = ()
+    """The model's, with the wake gesture among them."""
+    wake_gesture: str | None = None
 
 
 class EventMessage(msgspec.Struct, frozen=True, tag="event", omit_defaults=True):
-    """Sent with each marker."""
+    """Sent with each marker but those of the lock."""
 
     event: str
     """``start``, ``end``, ``fault`` or ``ready``."""
@@ -39,11 +45,23 @@ class EventMessage(msgspec.Struct, frozen=True, tag="event", omit_defaults=True)
         return f"{self.event}/{subject}" if subject else self.event
 
 
+class LockMessage(EventMessage, frozen=True, tag="lock"):
+    """``event`` is ``lock`` or ``unlock``, and ``gesture`` is set if the wearer toggled.
+
+    It has a type of its own, since older clients take any unknown ``event`` for ``ready``.
+    """
+
+    @property
+    def marker(self) -> str:
+        """As on ``NAME-events``."""
+        return self.event
+
+
 class StatusMessage(msgspec.Struct, frozen=True, tag="status"):
     """Sent twice a second."""
 
     status: Status
 
 
-Message = StateMessage | EventMessage | StatusMessage
+Message = StateMessage | EventMessage | LockMessage | StatusMessage
 """Decode a sample with ``msgspec.json.decode(text, type=Message)``."""

@@ -1,7 +1,6 @@
 """The daemon's LSL outlets."""
 
 import os
-import socket
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -10,6 +9,7 @@ from typing import Any
 
 import msgspec
 
+from emgd.daemon.names import source_id as source_id
 from emgd.daemon.streams.detail import EventMessage, Message, StateMessage
 from emgd.drivers.source import SignalInfo
 from emgd.models.labelled import Floats
@@ -20,11 +20,6 @@ _BUFFER_S = 30  # for a stalled subscriber; on a stream with no rate, hundreds o
 _XDF_UNITS = {"uV": "microvolts", "µV": "microvolts", "mV": "millivolts", "V": "volts"}
 
 
-def source_id(name: str, role: str) -> str:
-    """With the host in it, an inlet never recovers onto another machine's daemon."""
-    return f"emgd-{socket.gethostname()}-{name}-{role}"
-
-
 class Outlets:
     """``NAME-events``, ``-state``, ``-signal`` and ``-detail``. Use it from one thread."""
 
@@ -33,6 +28,7 @@ class Outlets:
         self._version = version("emgd")
         self._events = self._open(self._describe("events", "Markers", ("marker",), "string"))
         self._detail = self._open(self._describe("detail", "JSON", ("message",), "string"))
+        self._detail_s = 0.0
         self._states: dict[tuple[str, ...], Any] = {}
         self._gestures: tuple[str, ...] = ()
         self._signal: Any = None
@@ -96,7 +92,9 @@ class Outlets:
 
     def push_detail(self, message: Message, t: float) -> None:
         if self.is_detail_wanted:
-            self._detail.push_sample([msgspec.json.encode(message).decode()], t)
+            # An event bears its sample's stamp, which may precede the last heartbeat's.
+            self._detail_s = max(t, self._detail_s)
+            self._detail.push_sample([msgspec.json.encode(message).decode()], self._detail_s)
 
     def close(self) -> None:
         """pylsl closes an outlet when its last reference goes."""

@@ -10,7 +10,7 @@ from typing import Any
 
 from emgd.drivers.profiles.load import load_profile
 from emgd.drivers.simulation.simulate import simulate_device
-from emgd.drivers.simulation.wearer import SimulatedWearer
+from emgd.drivers.simulation.wearer import WAKE_GESTURE, SimulatedWearer
 from emgd.models.labelled import Floats, LabelledSignal
 from emgd.models.model import Model
 from emgd.models.model_file import save_model
@@ -45,6 +45,12 @@ class Worn:
     device: Any
     daemon: Daemon
     events: Subscriber
+
+    def play(self, gesture: str | None, duration_s: float) -> None:
+        """Make a gesture, or rest, until the daemon has had that much more signal."""
+        self.arm.wearer.perform(gesture)
+        n_samples = self.daemon.status().samples + duration_s * self.arm.wearer.rate_hz
+        self.daemon.wait_for(lambda status: status.samples > n_samples)
 
     def hold(self, gesture: str = "fist", known_as: str | None = None) -> int:
         """Rest, then hold a gesture. Gives the position just after its ``start``."""
@@ -81,6 +87,13 @@ def wear(
 def simulated_model() -> Model:
     """For ``SimulatedWearer()``; trained once in each process."""
     return train_simulated(SimulatedWearer())
+
+
+@cache
+def simulated_wake_model() -> Model:
+    """The same with the wake gesture ``WAKE_GESTURE``."""
+    lesson = SimulatedWearer().record(GESTURES, n_repetitions=4, wake=WAKE_GESTURE)
+    return train([LabelledSignal.of(lesson)], wake=WAKE_GESTURE)
 
 
 def saved(model: Model, folder: Path) -> Path:

@@ -14,7 +14,7 @@ from msgspec.structs import replace
 
 from emgd.daemon.client import Client
 from emgd.daemon.control import NoDaemonError, fetch_model, read_status, take_model
-from emgd.daemon.control.places import SOCKET_NAME, runtime_folder
+from emgd.daemon.control.paths import SOCKET_NAME, runtime_folder
 from emgd.daemon.runtime.model_store import store_model
 from emgd.drivers.transports.lsl_library import load_lsl
 from emgd.models.errors import ModelError

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from emgd.daemon.recording.loading import read_signals
 from emgd.daemon.recording.recorder import Recorder
-from emgd.daemon.runtime.engine import Engine
+from emgd.daemon.runtime.engine import Engine, Tuning
 from emgd.daemon.runtime.ring_buffer import RingBuffer
 from emgd.drivers.recordings.options import ReadOptions
 from emgd.drivers.simulation.wearer import SimulatedWearer
@@ -34,7 +34,7 @@ class World:
         self.events, self.sent_s, self.stamps_s, self.shapes = [], [], [], []
         self.ring = RingBuffer(lambda: self.now_s)
         self.engine = Engine("the device", None, self, self._read_clock, recorder)
-        self.engine.use_model(simulated_model() if has_model else None, 0.5)
+        self.engine.use_model(simulated_model() if has_model else None, Tuning(0.5))
         self.ring.on_connect(info)
 
     def describe_signal(self, info):
@@ -184,10 +184,10 @@ def test_a_rate_that_nobody_gave_is_measured_and_a_model_must_fit_it():
     world.play(3.0, rate_hz=502, n_burst=10)
     assert (world.shapes, world.markers()) == ([(16, 500)], ["ready"])
     with pytest.raises(ModelError, match=r"500 Hz.*1000 Hz"):
-        world.engine.use_model(simulated_model(), 0.5)
+        world.engine.use_model(simulated_model(), Tuning(0.5))
     world.play(3.0, rate_hz=1000)
     assert (world.shapes[1:], world.markers()[-1]) == ([(16, 1000)], "ready")
-    world.engine.use_model(simulated_model(), 0.5)
+    world.engine.use_model(simulated_model(), Tuning(0.5))
     world.hold()
 
 
@@ -210,7 +210,7 @@ def test_a_misfit_is_an_error_at_first_and_a_fault_later():
 
 def test_a_stored_model_that_misfits_is_set_aside():
     world = World(SignalInfo(16, 500.0))
-    world.engine.use_model(simulated_model(), 0.5, is_optional=True)
+    world.engine.use_model(simulated_model(), Tuning(0.5), is_optional=True)
     world.play(0.1, rate_hz=500)
     assert (world.markers(), world.gestures, world.shapes[-1]) == (["ready"], (), (16, 500))
 
@@ -241,7 +241,7 @@ def suffer(world, kind, size):
         world.play(3 * size, rate_hz=700)
     else:
         renamed = replace(simulated_model(), gestures=("a", "b", "c"))
-        world.engine.use_model(renamed if size > 0.5 else simulated_model(), size)
+        world.engine.use_model(renamed if size > 0.5 else simulated_model(), Tuning(size))
 
 
 def ordeal(world, seed, kinds, n_rounds):

@@ -12,7 +12,6 @@ import msgspec
 import pytest
 
 from emgd.daemon.config import Config, load_config
-from emgd.daemon.control import places
 from emgd.daemon.service.program import command_line, find_obstacle
 from tests.support.programs import need_program, run_emgd
 
@@ -72,9 +71,9 @@ def test_the_unit_starts_this_installation_with_groups_that_exist(root):
 def test_each_arm_has_folders_of_its_own_that_clients_find(root, monkeypatch):
     left = settings(root / "etc/systemd/system/emgd-left.service")
     folder = Path("/run", left["RuntimeDirectory"])
-    assert folder in places.runtime_folders("left")
+    assert folder in paths.runtime_folders("left")
     monkeypatch.setenv("RUNTIME_DIRECTORY", str(folder))
-    assert places.runtime_folder("left") == folder
+    assert paths.runtime_folder("left") == folder
     assert left["ExecStart"].endswith("--config /etc/emgd/left.toml --name left")
     assert left["StateDirectory"] != settings(root / UNIT)["StateDirectory"]
     assert f"/var/lib/{left['StateDirectory']}/" in (root / "etc/emgd/left.toml").read_text()

@@ -30,7 +30,7 @@ def command(
     stop_as_on_ctrl_c()
     with suppress(KeyboardInterrupt), Client(name, network=bool(network)) as client:
         print(f"Listening for the daemon {name}. Ctrl-C stops.", file=sys.stderr)
-        for event in client.events():
+        for event in client.events(with_lock=True):
             print(_as_json(event) if as_json else _as_text(event), flush=True)
 
 
@@ -43,7 +43,7 @@ def _as_json(event: "Event") -> str:
 
 
 def _as_text(event: "Event") -> str:
-    line = f"{event.t:12.3f}  {event.event:5}  {event.gesture or ''}"
+    line = f"{event.t:12.3f}  {event.event:6}  {event.gesture or ''}"
     if event.event == "fault":
         return f"{line}{event.reason}: {event.detail}"
     if event.onset is None:

@@ -48,6 +48,18 @@ def command(
             metavar="0..1", help="0 is quickest, 1 gives the fewest wrong events. Default: 0.5."
         ),
     ] = None,
+    relock: Annotated[
+        float | None,
+        Option("--relock", metavar="SECONDS", help="Lock after this long with no gesture."),
+    ] = None,
+    adaptive: Annotated[
+        bool | None,
+        Option(
+            "--adaptive/--no-adaptive",
+            help="Follow slow changes of the signal. Default: on.",
+            show_default=False,
+        ),
+    ] = None,
     network: NetworkOption = None,
 ) -> None:
     """Run the daemon: read a device, and publish its signal and gestures on LSL.
@@ -74,6 +86,8 @@ def command(
         name=name,
         record=record,
         caution=caution,
+        relock=relock,
+        adaptive=adaptive,
         network=network,
     )
     settings = read_config()

@@ -45,6 +45,7 @@ def _rows(status: "Status") -> list[tuple[str, str]]:
     state = f"FAULT {status.fault}: {status.detail}"
     if status.healthy:
         state = f"ready, holding {status.gesture}" if status.gesture else "ready"
+        state = "ready, but locked" if status.locked else state
     signal = "not known yet"
     if status.rate_hz:
         measured = f"{status.measured_rate_hz:g} Hz" if status.measured_rate_hz else "not yet"
@@ -52,6 +53,8 @@ def _rows(status: "Status") -> list[tuple[str, str]]:
     rows = [
         ("Daemon", f"{status.name}, process {status.pid}, up {timedelta(0, int(status.uptime_s))}"),
         ("State", state),
+        ("Lock", _describe_lock(status)),
+        *([("Advice", status.advice)] if status.advice else []),
         ("Device", f"{status.device}; reconnects: {status.reconnects}"),
         ("Signal", signal),
         *_channel_rows(status.quality),
@@ -77,7 +80,18 @@ def _rows(status: "Status") -> list[tuple[str, str]]:
         rows.append(("Recording", f"STOPPED: {status.recording_error}"))
     elif status.recording:
         rows.append(("Recording", status.recording))
+    if status.unrecorded_samples:
+        rows.append(("", f"{status.unrecorded_samples} samples left out: the disk is too slow"))
+    if status.dropped_log_lines:
+        rows.append(("Log", f"{status.dropped_log_lines} lines dropped: nothing was reading it"))
     return rows
+
+
+def _describe_lock(status: "Status") -> str:
+    if status.locked:
+        wake = status.model and status.model.wake_gesture
+        return f"locked. To unlock, {f'make the gesture {wake} or ' if wake else ''}run emgd unlock"
+    return f"open; locks after {status.relock_s:g} s with no gesture" if status.relock_s else "open"
 
 
 def _channel_rows(quality: tuple[str, ...]) -> list[tuple[str, str]]:
