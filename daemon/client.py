@@ -12,7 +12,7 @@ import queue
 import threading
 import time
 import weakref
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, Literal, NamedTuple, Self
 
 from emgd.daemon.names import DEFAULT_NAME, check_name, source_id
@@ -82,9 +82,19 @@ class Client:
     It keeps to the machine where it first found one: a namesake elsewhere is another wearer's.
     Discovery stays on this machine unless ``network`` is set. That choice holds for the whole
     process, and only if LSL has not been used in it before.
+
+    ``on_state`` is called with each heartbeat and each change, in order, on the client's thread.
+    It must not block.
     """
 
-    def __init__(self, name: str = DEFAULT_NAME, *, network: bool = False) -> None:
+    def __init__(
+        self,
+        name: str = DEFAULT_NAME,
+        *,
+        network: bool = False,
+        on_state: Callable[[State], object] | None = None,
+    ) -> None:
+        self._on_state = on_state
         self._lsl, self._name = load_lsl(network), check_name(name)
         detail = f"no heartbeat from a daemon named {name}. Start one with: emgd run"
         self._gone = self._state = State(fault=_NO_DAEMON, detail=detail)
@@ -225,6 +235,8 @@ class Client:
                 for inbox in self._listeners:
                     inbox.put(event)
             self._changed.notify_all()
+        if self._on_state:
+            self._on_state(state)
 
 
 def _after(event: Event, before: State) -> State:

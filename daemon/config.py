@@ -20,6 +20,8 @@ class Config(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_only=Tr
     """A profile's name, or the path of a profile file."""
     port: str | None = None
     address: str | None = None
+    adapter: str | None = None
+    """The Bluetooth adapter, such as ``hci1``."""
     baud: int | None = None
     rate: float | None = None
     """In hertz."""

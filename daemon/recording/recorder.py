@@ -18,8 +18,7 @@ from numpy.typing import NDArray
 
 from emgd.daemon.errors import UsageError
 from emgd.drivers.errors import DriverError
-from emgd.drivers.recordings.edf.layout import LONGEST_TEXT_BYTES
-from emgd.drivers.recordings.edf.writer import EdfWriter
+from emgd.drivers.recordings.edf.writer import LONGEST_TEXT_BYTES, EdfWriter
 from emgd.drivers.recordings.recording import OWN_PREFIX
 from emgd.drivers.source import SignalInfo
 

@@ -14,7 +14,11 @@ ConfigOption = Annotated[
 ]
 DeviceOption = Annotated[
     str | None,
-    Option("--device", metavar="PROFILE", help="A profile's name or file. See: emgd devices"),
+    Option(
+        "--device",
+        metavar="PROFILE",
+        help="A profile's name or file, or brainflow:BOARD. See: emgd devices",
+    ),
 ]
 PortOption = Annotated[
     str | None,
@@ -22,7 +26,19 @@ PortOption = Annotated[
 ]
 AddressOption = Annotated[
     str | None,
-    Option("--address", metavar="ADDRESS", help="A BLE address or name, or an LSL stream's name."),
+    Option(
+        "--address",
+        metavar="ADDRESS",
+        help="A BLE address or name, an LSL stream's name, or HOST[:PORT] for TCP.",
+    ),
+]
+AdapterOption = Annotated[
+    str | None,
+    Option(
+        "--adapter",
+        metavar="NAME",
+        help="The Bluetooth adapter, such as hci1. Default: any that is on.",
+    ),
 ]
 BaudOption = Annotated[
     int | None, Option("--baud", metavar="BAUD", help="The baud rate, if not the profile's.")

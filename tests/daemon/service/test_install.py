@@ -12,6 +12,7 @@ import msgspec
 import pytest
 
 from emgd.daemon.config import Config, load_config
+from emgd.daemon.control import paths
 from emgd.daemon.service.program import command_line, find_obstacle
 from tests.support.programs import need_program, run_emgd
 

@@ -9,6 +9,7 @@ from typer import Option
 
 from emgd.daemon.signals import Signals
 from emgd.daemon.tools.cli.run_options import (
+    AdapterOption,
     AddressOption,
     BaudOption,
     ConfigOption,
@@ -24,6 +25,7 @@ def command(
     device: DeviceOption = None,
     port: PortOption = None,
     address: AddressOption = None,
+    adapter: AdapterOption = None,
     baud: BaudOption = None,
     rate: RateOption = None,
     model: Annotated[
@@ -80,6 +82,7 @@ def command(
         device=device,
         port=port,
         address=address,
+        adapter=adapter,
         baud=baud,
         rate=rate,
         model=model,
