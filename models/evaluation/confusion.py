@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 
 
-class Answer(NamedTuple):
+class Prediction(NamedTuple):
     """What was performed, and what was recognized: None if nothing was."""
 
     performed: str
@@ -27,7 +27,7 @@ class Confusion(msgspec.Struct, frozen=True):
     """A row for each gesture performed; a column for each recognized, and a last for missed."""
 
     @classmethod
-    def of(cls, answers: Iterable[Answer], gestures: Sequence[str]) -> "Confusion":
+    def of(cls, answers: Iterable[Prediction], gestures: Sequence[str]) -> "Confusion":
         place = {name: index for index, name in enumerate((*gestures, None))}
         counts = [[0] * len(place) for _ in gestures]
         for performed, recognized in answers:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.signal import butter, sosfiltfilt
 
-from emgd.models.evaluation.confusion import Answer, percent
+from emgd.models.evaluation.confusion import Prediction, percent
 from emgd.models.labelled import IGNORE, Floats, Label, LabelledSignal
 from emgd.models.recognizer import Event
 from emgd.models.repetitions import active_span, gesture_labels
@@ -32,7 +32,7 @@ _HIGH_PASS_HZ = 20.0
 class EventTally:
     """Counts behind the event figures. Add those of one wearer's recordings with ``+``."""
 
-    answers: tuple[Answer, ...] = ()
+    answers: tuple[Prediction, ...] = ()
     """For each repetition, the first gesture that started in it."""
     delays_s: tuple[float, ...] = ()
     """For each hit, the time since the muscles' onset."""
@@ -85,7 +85,7 @@ def event_figures(wearers: Sequence[EventTally]) -> EventFigures:
 
 def first_answers(
     signal: LabelledSignal, events: Iterable[Event], span_s: tuple[float, float] = (0, math.inf)
-) -> list[Answer]:
+) -> list[Prediction]:
     """For each repetition in ``span_s``, the first gesture that started in it.
 
     A gesture that is recognized in hindsight, with its end at once, counts at its middle.
@@ -108,7 +108,7 @@ def first_answers(
                 for i in near
             ]
             recognized.setdefault(min(ranks)[-1], event.gesture)
-    return [Answer(labels[i].name, recognized.get(i)) for i in _within(labels, span_s)]
+    return [Prediction(labels[i].name, recognized.get(i)) for i in _within(labels, span_s)]
 
 
 def score_events(

@@ -7,7 +7,7 @@ import msgspec
 
 from emgd.models.caution import DEFAULT_CAUTION
 from emgd.models.errors import ModelError
-from emgd.models.evaluation.confusion import Answer, Confusion
+from emgd.models.evaluation.confusion import Confusion, Prediction
 from emgd.models.evaluation.events import first_answers
 from emgd.models.evaluation.splits import Trial, split_repetitions
 from emgd.models.labelled import LabelledSignal
@@ -59,7 +59,7 @@ def check_held_out(
     ``frontend`` is that of the model trained on all of ``signals``.
     """
     gestures = gesture_names(signals)
-    answers: list[Answer] = []
+    answers: list[Prediction] = []
     try:
         for fold in split_repetitions(signals, max_folds=2):
             try:
@@ -82,7 +82,7 @@ def score_model(
     )
 
 
-def replay_answers(model: Model, trials: Iterable[Trial], caution: float) -> list[Answer]:
+def replay_answers(model: Model, trials: Iterable[Trial], caution: float) -> list[Prediction]:
     """For each repetition of the trials, the first gesture that the model starts in it."""
     return [
         answer

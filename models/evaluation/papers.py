@@ -4,20 +4,24 @@ import itertools
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple, get_args
 
+import msgspec
+import numpy as np
 from msgspec.structs import replace
+from scipy.spatial.distance import cdist
+from sklearn.metrics import silhouette_score
 
+from emgd.models.classifiers.predictor import standardised
 from emgd.models.errors import ModelError
-from emgd.models.evaluation.accuracy import Variant, score_variants
-from emgd.models.evaluation.channels import study_channels
-from emgd.models.evaluation.folds import Setup
-from emgd.models.evaluation.redundancy import listed
-from emgd.models.evaluation.separability import rank_feature_sets
-from emgd.models.evaluation.splits import Fold, SplitKind, check_distinct, split
+from emgd.models.evaluation.channels import listed, study_channels
+from emgd.models.evaluation.evaluate import RecipeVariant, Setup, score_variants
+from emgd.models.evaluation.splits import Fold, SplitKind, check_distinct, sessions, split
 from emgd.models.labelled import LabelledSignal
 from emgd.models.recipes.catalog import Recipe
+from emgd.models.recipes.published.cutter import describe
 from emgd.models.recipes.published.feature_set import FeatureSet
 from emgd.models.recipes.published.features import Context
 from emgd.models.recipes.published.papers import EnvelopeRecipe, ThumbRecipe, TransientRecipe
+from emgd.models.recipes.published.recipe import PublishedRecipe
 from emgd.models.recipes.published.segmenters import GesturePart, Windows
 
 PaperRecipe = EnvelopeRecipe | ThumbRecipe | TransientRecipe
@@ -41,6 +45,7 @@ _TRANSIENT_PUBLISHED: dict[SplitKind, str] = {
     "subject": "at best 66.36 (transient, LDA on aac), 59.58 (stationary, SVM on ar) and 58.23 "
     "(standard, SVM on ar)",
 }
+_MOST_EXAMPLES = 1000  # every pair's distance is kept, for each feature
 
 
 class Grid(NamedTuple):
@@ -166,7 +171,7 @@ def _by_classifier(
     rows: Mapping[tuple[str, ...], PaperRecipe], folds: Sequence[Fold], setup: Setup, title: str
 ) -> dict[tuple[str, ...], list[float]]:
     """Each row's accuracy with each classifier of its paper."""
-    variants = [Variant(one) for recipe in rows.values() for one in _each_classifier(recipe)]
+    variants = [RecipeVariant(one) for recipe in rows.values() for one in _each_classifier(recipe)]
     scores = iter(score_variants(variants, folds, setup, title))
     return {
         row: [next(scores).confusion.accuracy for _ in recipe.PAPER_CLASSIFIERS]
@@ -181,3 +186,25 @@ def _each_classifier(recipe: PaperRecipe) -> list[Recipe]:
         replace(recipe, classifier=own if own.name == classifier.name else classifier)
         for classifier in recipe.PAPER_CLASSIFIERS
     ]
+
+
+def rank_feature_sets(
+    signals: Sequence[LabelledSignal], recipe: PublishedRecipe, names: Sequence[str], setup: Setup
+) -> dict[tuple[str, ...], float]:
+    """Every combination of ``names`` with its mean silhouette over the sessions, the best first."""
+    sets = [one for n in range(len(names)) for one in itertools.combinations(names, n + 1)]
+    silhouettes = []
+    for session in sessions(signals):
+        training = setup.gather(session.signals)
+        cuts, squares = recipe.cutter(training).training_cuts, {}
+        for name in names:
+            alone = msgspec.structs.replace(recipe.feature_set(training.frontend), names=(name,))
+            examples = describe(cuts, alone, training.gestures).thinned(_MOST_EXAMPLES)
+            points = standardised(examples.features)
+            squares[name] = cdist(points, points, "sqeuclidean")
+        distances = (np.sqrt(sum(squares[name] for name in one)) for one in sets)
+        silhouettes.append(
+            [silhouette_score(one, examples.classes, metric="precomputed") for one in distances]
+        )
+    means = np.mean(silhouettes, axis=0).tolist()
+    return dict(sorted(zip(sets, means, strict=True), key=lambda pair: -pair[1]))

@@ -50,7 +50,7 @@ class Fold:
     test: Sequence[Trial]
 
 
-class Session(NamedTuple):
+class SessionSignals(NamedTuple):
     name: str
     wearer: str
     signals: Sequence[LabelledSignal]
@@ -91,10 +91,10 @@ def split(
     ]
 
 
-def sessions(signals: Sequence[LabelledSignal]) -> list[Session]:
+def sessions(signals: Sequence[LabelledSignal]) -> list[SessionSignals]:
     """Recordings that belong together, by their names."""
     return [
-        Session(f"{wearer} {session}".strip(), wearer, together)
+        SessionSignals(f"{wearer} {session}".strip(), wearer, together)
         for wearer, own in _grouped(signals, "sub").items()
         for session, together in _grouped(own, "ses").items()
     ]

@@ -63,11 +63,11 @@ class Pupil:
         stamps_s = 100 + (first + np.arange(len(samples))) / rate_hz
         return Batch(self.status, [], [], samples, stamps_s, True)
 
-    def run(self, engine, until=lambda: False, take=None):
-        """Go on to the end, a question or ``until``. Batches go to ``take``, else the engine."""
-        take = take or (lambda batch: engine.feed(batch.samples))
+    def run(self, sequencer, until=lambda: False, take=None):
+        """Go on to the end, a question or ``until``. Batches go to ``take``, else the sequencer."""
+        take = take or (lambda batch: sequencer.feed(batch.samples))
         for _ in range(10_000):
-            if engine.is_done or engine.question or until():
-                return engine.question
-            take(self.batch(engine.cue))
+            if sequencer.is_done or sequencer.question or until():
+                return sequencer.question
+            take(self.batch(sequencer.cue))
         raise AssertionError("the calibration never ends")

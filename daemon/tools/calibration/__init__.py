@@ -1,1 +1,1 @@
-"""Guided calibration: one engine, counted in samples, behind the terminal and the page."""
+"""Guided calibration: one sequencer, counted in samples, behind the terminal and the page."""

@@ -1,4 +1,4 @@
-"""Joins the engine to a daemon's signal, the cue stream and the recording on disk."""
+"""Joins the sequencer to a daemon's signal, the cue stream and the recording on disk."""
 
 import itertools
 from collections.abc import Sequence
@@ -13,9 +13,9 @@ from emgd.daemon.control import Status
 from emgd.daemon.errors import UsageError
 from emgd.daemon.streams.subscription import Batch
 from emgd.daemon.tools.calibration.cues import CueOutlet
-from emgd.daemon.tools.calibration.engine import Engine, Take
-from emgd.daemon.tools.calibration.fitting import Job
+from emgd.daemon.tools.calibration.outcome import Job
 from emgd.daemon.tools.calibration.plan import Plan
+from emgd.daemon.tools.calibration.sequencer import Sequencer, Take
 from emgd.drivers.recordings.edf.writer import EdfWriter
 from emgd.drivers.recordings.read import read_recording
 from emgd.models.labelled import IGNORE
@@ -63,7 +63,7 @@ class Session:
         recorded = [cue for path in earlier for cue in self._cues_in(path)]
         cues = plan.cues(recorded)
         self.n_saved, self.n_wanted = len(recorded), len(recorded) + len(cues)
-        self.engine = Engine(plan, cues, self._rate_hz, status.limits, self._save)
+        self.sequencer = Sequencer(plan, cues, self._rate_hz, status.limits, self._save)
         self._writer = EdfWriter(
             _new_path(folder),
             self._n_channels,
@@ -93,7 +93,7 @@ class Session:
 
     def job(self, options: RecipeOptions) -> Job:
         """The training that follows. Electrodes that the check found dead take no part in it."""
-        check = self.engine.check
+        check = self.sequencer.check
         if check and options.channels is None:
             options = options._replace(channels=check.live_channels or None)
         return Job(tuple(self.recordings), options, self.present)
@@ -101,16 +101,16 @@ class Session:
     def take(self, batch: Batch, is_watched: bool = True) -> None:
         """Move on by the samples of ``batch``, or pause if they cannot be trusted."""
         if reason := self._hindrance(batch, is_watched):
-            self.engine.pause(reason)
+            self.sequencer.pause(reason)
             self._last_stamp_s = None
         elif len(batch.samples):
             steps_s = np.diff(batch.stamps_s, prepend=self._last_stamp_s or batch.stamps_s[0])
             if steps_s.max() > _LONGEST_GAP_S + 1 / self._rate_hz:
-                self.engine.pause("samples were lost.")
+                self.sequencer.pause("samples were lost.")
             else:
-                self.engine.feed(batch.samples)
+                self.sequencer.feed(batch.samples)
             self._last_stamp_s = float(batch.stamps_s[-1])
-        self._cue_outlet.show(self.engine.cue)
+        self._cue_outlet.show(self.sequencer.cue)
 
     def _hindrance(self, batch: Batch, is_watched: bool) -> str:
         status, goes_on = batch.status, "Nothing is lost: this goes on when"

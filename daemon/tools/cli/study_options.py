@@ -16,7 +16,7 @@ from emgd.models.recipes.options import RecipeOptions
 
 if TYPE_CHECKING:
     from emgd.daemon.tools.reports.content import Report
-    from emgd.models.evaluation.folds import Setup
+    from emgd.models.evaluation.evaluate import Setup
     from emgd.models.evaluation.splits import SplitKind
 
 _CONNECT_TIMEOUT_S = 10
@@ -43,7 +43,7 @@ class StudyOptions(NamedTuple):
         """Inside, folds run in parallel behind a progress bar."""
         import joblib
 
-        from emgd.models.evaluation.folds import Setup
+        from emgd.models.evaluation.evaluate import Setup
 
         self._check_report_folder()
         with contextlib.ExitStack() as stack:

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
@@ -16,6 +17,7 @@ from emgd.drivers.profiles.load import load_profile
 from emgd.drivers.simulation.device import SimulatedDevice
 from emgd.drivers.simulation.simulate import simulate_device
 from emgd.drivers.simulation.wearer import GESTURES, ORDINARY_MOVEMENT, SimulatedWearer
+from emgd.drivers.transports.lsl_library import own_config
 from emgd.models.labelled import LabelledSignal
 from emgd.models.model_file import save_model
 from emgd.models.training import train
@@ -24,6 +26,18 @@ DemoDevice = Literal["text", "envelope", "sleeve"]
 
 N_TRAINING_REPETITIONS = 4
 _START_WAIT_S = 60.0
+_LOOPBACK = """\
+[ports]
+IPv6 = disable
+[multicast]
+ResolveScope = machine
+ListenAddress = 127.0.0.1
+MachineAddresses = {127.0.0.1}
+[lab]
+KnownPeers = {127.0.0.1}
+[log]
+level = -2
+"""
 
 
 @dataclass(frozen=True)
@@ -88,3 +102,17 @@ def _wait_until_healthy(daemon: ChildDaemon, board: SimulatedDevice, client: Cli
     while not (board.wait_for_reader(0.1) and client.wait_until_healthy(0.1)):
         if daemon.process.poll() is not None or time.monotonic() > deadline_s:
             raise UsageError(f"the demo's daemon did not get going. It said:\n{daemon.log()}")
+
+
+@contextlib.contextmanager
+def lsl_on_loopback() -> Iterator[None]:
+    """Set aside a user's LSL configuration that reaches further. Enter before any use of LSL."""
+    path = own_config()
+    if path is None or re.search(rb"(?m)^\s*ResolveScope\s*=\s*machine", Path(path).read_bytes()):
+        yield
+        return
+    with tempfile.NamedTemporaryFile("w", prefix="emgd-demo-", suffix=".cfg") as config:
+        config.write(_LOOPBACK)
+        config.flush()
+        os.environ["LSLAPICFG"] = config.name
+        yield

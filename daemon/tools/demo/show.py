@@ -1,19 +1,24 @@
-"""The demo in the terminal."""
+"""The demo in the terminal: cues the rig's wearer, and shows what a subscriber receives."""
 
+import queue
 import random
+import threading
 import time
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from statistics import median
+from typing import Literal, NamedTuple
 
 from rich.console import Console
 from rich.live import Live
 from rich.progress_bar import ProgressBar
 from rich.table import Table
 
+from emgd.daemon.client import Event
 from emgd.daemon.tools.demo.rig import N_TRAINING_REPETITIONS, Rig
-from emgd.daemon.tools.demo.trials import Examiner, Outage, Trial
 
+HOLD_S, REST_S = 1.0, 0.7
+_RECOVERY_WAIT_S = 4.0
 _FEWEST_CUES = 3
 _LAST_CUE_S = 20.0
 """No cue begins later than this after the program did, so that a slow machine ends in time too."""
@@ -25,6 +30,97 @@ _ROUTES = {
 _COLOURS = {"right": "green", "wrong": "red", "missed": "yellow"}
 
 
+class Arrival(NamedTuple):
+    event: Event
+    at_s: float
+    """``time.monotonic`` in the subscriber."""
+
+
+class Attempt(NamedTuple):
+    """One cue, and what came of it."""
+
+    cue: str
+    starts: tuple[str, ...]
+    """The gesture of each ``start`` that came before the next cue."""
+    delay_s: float | None
+    """From the muscles' onset to the arrival of the first."""
+
+    @property
+    def verdict(self) -> Literal["right", "wrong", "missed"]:
+        if not self.starts:
+            return "missed"
+        return "right" if self.starts == (self.cue,) else "wrong"
+
+
+class Outage(NamedTuple):
+    """A device that vanished in mid-gesture. A time is None if the event never came."""
+
+    gesture: str
+    release_s: float | None
+    fault: str | None
+    recovery_s: float | None
+
+
+class Examiner:
+    """Runs trials in real time."""
+
+    def __init__(self, rig: Rig) -> None:
+        self.cue: str | None = None
+        self._rig = rig
+        self._arrivals: queue.SimpleQueue[Arrival] = queue.SimpleQueue()
+        events = rig.client.events()
+
+        def listen() -> None:
+            for event in events:
+                self._arrivals.put(Arrival(event, time.monotonic()))
+
+        threading.Thread(target=listen, daemon=True).start()
+
+    def rest(self) -> list[Arrival]:
+        self._perform(None)
+        return self._collect(REST_S)
+
+    def try_gesture(self, gesture: str) -> Attempt:
+        onset_s = self._perform(gesture)
+        arrivals = self._collect(HOLD_S) + self.rest()
+        starts = [arrival for arrival in arrivals if arrival.event.event == "start"]
+        names = tuple(str(start.event.gesture) for start in starts)
+        return Attempt(gesture, names, starts[0].at_s - onset_s if starts else None)
+
+    def try_unplugging(self, gesture: str) -> Outage:
+        device = self._rig.device
+        self._perform(gesture)
+        self._collect(HOLD_S)
+        gone_s = time.monotonic()
+        device.unplug()
+        while_gone = self._collect(REST_S / 2) + self.rest()
+        back_s = time.monotonic()
+        device.plug_in()
+        once_back = self._collect(_RECOVERY_WAIT_S, until=lambda event: event.event == "ready")
+        return Outage(
+            gesture,
+            next((at_s - gone_s for event, at_s in while_gone if event.event == "end"), None),
+            next((event.reason for event, _ in while_gone if event.event == "fault"), None),
+            next((at_s - back_s for event, at_s in once_back if event.event == "ready"), None),
+        )
+
+    def _perform(self, gesture: str | None) -> float:
+        self.cue = gesture
+        return self._rig.perform(gesture)
+
+    def _collect(
+        self, duration_s: float, until: Callable[[Event], bool] = lambda _: False
+    ) -> list[Arrival]:
+        arrivals: list[Arrival] = []
+        deadline_s = time.monotonic() + duration_s
+        while not (arrivals and until(arrivals[-1].event)):
+            try:
+                arrivals.append(self._arrivals.get(timeout=max(deadline_s - time.monotonic(), 0)))
+            except queue.Empty:
+                break
+        return arrivals
+
+
 def show_demo(rig: Rig, began_s: float) -> None:
     """Cue the gestures, pull the plug, and sum up. ``began_s`` is on ``time.monotonic``."""
     console, examiner = Console(highlight=False), Examiner(rig)
@@ -33,7 +129,7 @@ def show_demo(rig: Rig, began_s: float) -> None:
     cues = [
         cue for _ in range(10 // n_gestures) for cue in shuffler.sample(rig.gestures, n_gestures)
     ]
-    trials: list[Trial] = []
+    trials: list[Attempt] = []
     with Live(
         console=console,
         get_renderable=lambda: _present_state(rig, examiner.cue),
@@ -81,7 +177,7 @@ def _row(cue: str, events: str, delay: str, result: str) -> str:
     return f"  {cue:<8}  {events:<18}  {delay:>7}  {result}"
 
 
-def _trial_row(trial: Trial) -> str:
+def _trial_row(trial: Attempt) -> str:
     events = " ".join(f"start/{gesture}" for gesture in trial.starts) or "none"
     result = f"[{_COLOURS[trial.verdict]}]{trial.verdict}"
     return _row(trial.cue, events, _milliseconds(trial.delay_s), result)
@@ -101,7 +197,7 @@ def _print_outage(console: Console, outage: Outage) -> None:
         )
 
 
-def _sum_up(console: Console, trials: Sequence[Trial]) -> None:
+def _sum_up(console: Console, trials: Sequence[Attempt]) -> None:
     counts = Counter(trial.verdict for trial in trials)
     tally = ", ".join(f"{counts[verdict]} {verdict}" for verdict in ("right", "wrong", "missed"))
     console.print(f"\n[bold]{tally}")

@@ -9,26 +9,28 @@ import msgspec
 from emgd.daemon.control import Status
 from emgd.daemon.errors import USER_ERRORS, UsageError
 from emgd.daemon.streams.subscription import Batch
-from emgd.daemon.tools.calibration.fitting import Job, Outcome, fit_apart
-from emgd.daemon.tools.calibration.handover import (
+from emgd.daemon.tools.calibration.outcome import (
     Handover,
+    Job,
+    Outcome,
+    fit_apart,
     hand_to_daemon,
     model_of_daemon,
     withhold,
 )
 from emgd.daemon.tools.calibration.plan import Plan
-from emgd.daemon.tools.calibration.prompts import Answer, Prompt
+from emgd.daemon.tools.calibration.sequencer import Prompt, WearerAnswer
 from emgd.daemon.tools.calibration.session import Session
 from emgd.drivers.errors import DriverError
 from emgd.models.model import Model
 from emgd.models.recipes.catalog import make_recipe
 from emgd.models.recipes.options import RecipeOptions
 
-Stage = Literal["idle", "recording", "training", "stopped", "result"]
+Step = Literal["idle", "recording", "training", "stopped", "result"]
 
 
 class CalibrationView(msgspec.Struct, frozen=True, omit_defaults=True):
-    stage: Stage
+    stage: Step
     prompt: Prompt | None = None
     message: str = ""
     """Why it stopped, and what was saved."""
@@ -53,8 +55,8 @@ class Calibrator:
             return
         try:
             session.take(batch, is_watched)
-            self.view = CalibrationView("recording", session.engine.prompt())
-            if session.engine.is_done:
+            self.view = CalibrationView("recording", session.sequencer.prompt())
+            if session.sequencer.is_done:
                 session.close()
                 self.view = CalibrationView("training")
                 job = session.job(RecipeOptions(make_recipe(), None, None, None))
@@ -72,9 +74,9 @@ class Calibrator:
         if session:
             self._open(session.plan, session.recordings, session.present)
 
-    def answer(self, answer: Answer) -> None:
+    def answer(self, answer: WearerAnswer) -> None:
         if session := self._expect("recording"):
-            session.engine.answer(answer)
+            session.sequencer.answer(answer)
 
     def stop(self) -> None:
         if self.view.stage == "recording":
@@ -92,7 +94,7 @@ class Calibrator:
         self._expect("idle", "stopped", "result")
         self.view, self._session = CalibrationView("idle"), None
 
-    def _expect(self, *stages: Stage) -> Session | None:
+    def _expect(self, *stages: Step) -> Session | None:
         if self.view.stage not in stages:
             raise UsageError("that does not fit the calibration's present step. Look at the page")
         return self._session
@@ -101,7 +103,7 @@ class Calibrator:
         if self._status is None:
             raise UsageError("no signal is coming in. Start the daemon and the device first")
         self._session = Session(self._name, plan, self._status, self._folder, earlier, present)
-        self.view = CalibrationView("recording", self._session.engine.prompt())
+        self.view = CalibrationView("recording", self._session.sequencer.prompt())
 
     def _halt(self, reason: str) -> None:
         if session := self._session:

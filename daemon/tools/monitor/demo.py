@@ -9,7 +9,7 @@ from contextlib import suppress
 from emgd.daemon.control import NoDaemonError, read_status
 from emgd.daemon.tools.calibration.cues import follow_cues
 from emgd.daemon.tools.demo.rig import Rig
-from emgd.daemon.tools.monitor.serving import listen, serve
+from emgd.daemon.tools.monitor.server import listen, serve
 
 _HOLD_RANGE_S = (1.0, 2.0)
 _REST_S = 1.1

@@ -1,29 +1,95 @@
-"""The monitor's web server: the page's files, its live feed and its calibration requests."""
+"""The monitor's web server, on loopback: the page's files, its live feed and its requests."""
 
 import asyncio
+import errno
 import math
+import os
+import re
 import signal
+import socket
+import sys
+import threading
 import time
+import webbrowser
 from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import suppress
 from importlib.resources import files
 from pathlib import Path
 
 import msgspec
 from aiohttp import WSMsgType, web
+from aiohttp.typedefs import Handler
 
-from emgd.daemon.errors import USER_ERRORS
+from emgd.daemon.errors import USER_ERRORS, UsageError
+from emgd.daemon.signals import ending_signals
 from emgd.daemon.streams.subscription import Subscription
 from emgd.daemon.tools.calibration.plan import DEFAULT_HOLD_S, DEFAULT_REPETITIONS, PRESETS, Plan
-from emgd.daemon.tools.calibration.prompts import MOVING_WARNING
+from emgd.daemon.tools.calibration.sequencer import MOVING_WARNING
+from emgd.daemon.tools.monitor import DEFAULT_HTTP_PORT
 from emgd.daemon.tools.monitor.calibrator import Calibrator
-from emgd.daemon.tools.monitor.guard import add_headers, refuse_foreign
 from emgd.daemon.tools.monitor.view import View
 
+_LOOPBACK = "127.0.0.1"
 _MESSAGE_PERIOD_S = 1 / 40
 _UNWATCHED_AFTER_S = 1.5
 _STUCK_AFTER_S = 10.0
 _LARGEST_REQUEST_BYTES = 16_384
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
+# Any port will do: an SSH tunnel may have another at its near end.
+_LOOPBACK_HOST = re.compile(r"(localhost|127\.0\.0\.1|\[::1\])(:\d{1,5})?", re.IGNORECASE)
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; "
+    "img-src 'self'; connect-src 'self'; base-uri 'none'; form-action 'none'; "
+    "frame-ancestors 'none'",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-store",
+}
+
+
+def listen(http_port: int | None) -> socket.socket:
+    """A socket on ``http_port``. None takes the usual port, or any other if that one is busy."""
+    try:
+        return socket.create_server(
+            (_LOOPBACK, DEFAULT_HTTP_PORT if http_port is None else http_port)
+        )
+    except OSError as error:
+        if http_port is None and error.errno == errno.EADDRINUSE:
+            return listen(0)
+        raise UsageError(
+            f"cannot serve on --http-port {http_port}: {os.strerror(error.errno or 0)}. "
+            "Choose another port, or 0 for any free one"
+        ) from error
+
+
+def serve(name: str, listener: socket.socket, folder: Path, opens_browser: bool) -> None:
+    """Print the page's address, and serve it until Ctrl-C or another ending signal."""
+    with listener:
+        asyncio.run(_serve(make_app(name, folder), listener, opens_browser))
+
+
+async def _serve(app: web.Application, listener: socket.socket, opens_browser: bool) -> None:
+    is_stopped = asyncio.Event()
+    for number in (signal.SIGINT, *ending_signals()):
+        asyncio.get_running_loop().add_signal_handler(number, is_stopped.set)
+    runner = web.AppRunner(app, access_log=None, shutdown_timeout=1.0)
+    await runner.setup()
+    try:
+        await web.SockSite(runner, listener).start()
+        address = f"http://{_LOOPBACK}:{listener.getsockname()[1]}/"
+        print(address, flush=True)
+        print("Open that address in a browser. Ctrl-C stops the monitor.", file=sys.stderr)
+        # With no desktop, webbrowser would start a text browser in this very terminal.
+        if opens_browser and (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
+            threading.Thread(target=_open_browser, args=(address,), daemon=True).start()
+        await is_stopped.wait()
+    finally:
+        await runner.cleanup()
+
+
+def _open_browser(address: str) -> None:
+    with suppress(webbrowser.Error):
+        webbrowser.open(address)
 
 
 def make_app(name: str, folder: Path) -> web.Application:
@@ -143,3 +209,19 @@ class _Monitor:
             case _:
                 raise web.HTTPNotFound
         return {}
+
+
+@web.middleware
+async def refuse_foreign(request: web.Request, handler: Handler) -> web.StreamResponse:
+    """A foreign Host means DNS rebinding; a foreign Origin, another site's script or form."""
+    host = request.headers.get("Host", "")
+    if not _LOOPBACK_HOST.fullmatch(host):
+        raise web.HTTPForbidden(text="Foreign Host. Open this page as localhost or 127.0.0.1")
+    own_origin = f"http://{host}".lower()
+    if request.headers.get("Origin", own_origin).lower() != own_origin:
+        raise web.HTTPForbidden(text="Foreign Origin. Only the monitor's own page may ask")
+    return await handler(request)
+
+
+async def add_headers(_: web.Request, response: web.StreamResponse) -> None:
+    response.headers.update(_HEADERS)

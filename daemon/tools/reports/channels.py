@@ -13,9 +13,8 @@ from emgd.daemon.tools.reports.content import (
     rounded,
 )
 from emgd.daemon.wording import counted
-from emgd.models.evaluation.accuracy import unit_of
-from emgd.models.evaluation.channels import ChannelStudy
-from emgd.models.evaluation.redundancy import Redundancy, listed
+from emgd.models.evaluation.channels import ChannelStudy, Redundancy, listed
+from emgd.models.evaluation.evaluate import unit_of
 from emgd.models.labelled import LabelledSignal
 
 _SHADES = "·░▒▓█"

@@ -18,12 +18,11 @@ from emgd.daemon.tools.reports.content import (
 )
 from emgd.daemon.tools.reports.held_out import confusion_table
 from emgd.daemon.wording import counted
+from emgd.models.evaluation.channels import listed
 from emgd.models.evaluation.confusion import Confusion
-from emgd.models.evaluation.evaluate import Evaluation
+from emgd.models.evaluation.diagnostics import trace_fold, view_features
+from emgd.models.evaluation.evaluate import Evaluation, Setup
 from emgd.models.evaluation.events import event_figures
-from emgd.models.evaluation.folds import Setup
-from emgd.models.evaluation.portrait import trace_fold, view_features
-from emgd.models.evaluation.redundancy import listed
 from emgd.models.evaluation.splits import Fold, SplitKind
 
 _SPLITS = {
@@ -122,7 +121,7 @@ def _folds_table(data: dict[str, Any]) -> Table:
 
 def _pictures(evaluation: Evaluation, fold: Fold, setup: Setup) -> Iterator[Picture]:
     from emgd.daemon.tools.reports import figures
-    from emgd.daemon.tools.reports.signal_figure import draw_trace
+    from emgd.daemon.tools.reports.figures import draw_trace
 
     trace = trace_fold(fold, evaluation.recipe, setup, evaluation.caution)
     yield Picture(

@@ -11,7 +11,7 @@ from pathlib import Path
 import matplotlib
 
 from emgd.daemon.tools.reports.content import Picture, Report, Table
-from emgd.daemon.tools.reports.style import RC
+from emgd.daemon.tools.reports.figures import RC
 
 _DPI = 150
 

@@ -4,9 +4,16 @@ import numpy as np
 import pytest
 
 from emgd.models.errors import ModelError
-from emgd.models.evaluation.channels import ChannelStudy, Removal, study_channels
-from emgd.models.evaluation.folds import Setup
-from emgd.models.evaluation.redundancy import Activity, listed, measure_activity, rank_channels
+from emgd.models.evaluation.channels import (
+    Activity,
+    ChannelStudy,
+    Removal,
+    listed,
+    measure_activity,
+    rank_channels,
+    study_channels,
+)
+from emgd.models.evaluation.evaluate import Setup
 from emgd.models.recipes.catalog import make_recipe
 from emgd.models.recipes.training_set import gather
 from tests.support.studies import CYCLE, performed

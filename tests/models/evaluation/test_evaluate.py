@@ -4,9 +4,7 @@ import numpy as np
 import pytest
 
 from emgd.models.errors import ModelError
-from emgd.models.evaluation.accuracy import Variant, score_variants
-from emgd.models.evaluation.evaluate import evaluate
-from emgd.models.evaluation.folds import Setup
+from emgd.models.evaluation.evaluate import RecipeVariant, Setup, evaluate, score_variants
 from emgd.models.evaluation.papers import compare_envelope, compare_thumb, compare_transient
 from emgd.models.evaluation.splits import given_split, split
 from emgd.models.recipes.catalog import RECIPES, make_recipe
@@ -65,12 +63,12 @@ def test_an_error_in_a_fold_names_it():
 def test_variants_that_share_features_score_as_they_do_alone():
     folds = split([performed(gains=CLOSE)], "repetition", 2)
     variants = [
-        Variant(make_recipe("transient")),
-        Variant(make_recipe("transient", classifier="knn")),
-        Variant(make_recipe("transient", features=["ar"])),
-        Variant(make_recipe("transient", features=["ar"]), (1, 3)),
-        Variant(make_recipe("envelope"), (1, 3)),
-        Variant(make_recipe("default"), (1, 3)),
+        RecipeVariant(make_recipe("transient")),
+        RecipeVariant(make_recipe("transient", classifier="knn")),
+        RecipeVariant(make_recipe("transient", features=["ar"])),
+        RecipeVariant(make_recipe("transient", features=["ar"]), (1, 3)),
+        RecipeVariant(make_recipe("envelope"), (1, 3)),
+        RecipeVariant(make_recipe("default"), (1, 3)),
     ]
     scores = score_variants(variants, folds, Setup(), "")
     alone = [evaluate(folds, recipe, Setup(channels)).confusion for recipe, channels in variants]

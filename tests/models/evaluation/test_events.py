@@ -3,7 +3,7 @@ from dataclasses import astuple, replace
 import numpy as np
 import pytest
 
-from emgd.models.evaluation.confusion import Answer, Confusion
+from emgd.models.evaluation.confusion import Confusion, Prediction
 from emgd.models.evaluation.events import (
     EventTally,
     event_figures,
@@ -105,14 +105,16 @@ def test_the_tallies_of_two_spans_add_up_to_the_whole():
 
 
 def test_f1_is_a_mean_over_wearers_and_delay_is_pooled():
-    good = EventTally((Answer("a", "a"),) * 3, (0.1, 0.2, 0.9), n_starts=3)
-    figures = event_figures([good, EventTally((Answer("a", None),))])
+    good = EventTally((Prediction("a", "a"),) * 3, (0.1, 0.2, 0.9), n_starts=3)
+    figures = event_figures([good, EventTally((Prediction("a", None),))])
     assert (figures.f1, figures.delay_ms, figures.stray_per_min) == (50, 200, None)
 
 
 def test_precision_and_recall_over_matrices_with_different_gestures():
-    first = Confusion.of([Answer("a", "a"), Answer("a", "c"), Answer("c", None)], ("a", "c"))
-    second = Confusion.of([Answer("b", "a"), Answer("b", "a")], ("a", "b"))
+    first = Confusion.of(
+        [Prediction("a", "a"), Prediction("a", "c"), Prediction("c", None)], ("a", "c")
+    )
+    second = Confusion.of([Prediction("b", "a"), Prediction("b", "a")], ("a", "b"))
     pooled = Confusion.pooled([first, second])
     assert pooled.counts == [[1, 0, 1, 0], [2, 0, 0, 0], [0, 0, 0, 1]]
     assert pooled.recall == {"a": 50, "b": 0, "c": 0}

@@ -15,7 +15,7 @@ from emgd.daemon.names import DEFAULT_NAME
 from emgd.daemon.runtime.model_store import model_path
 from emgd.daemon.service.child import child_daemon
 from emgd.daemon.tools.calibration.cues import follow_cues
-from emgd.daemon.tools.calibration.handover import model_of_daemon
+from emgd.daemon.tools.calibration.outcome import model_of_daemon
 from emgd.daemon.tools.calibration.session import default_folder
 from emgd.daemon.tools.cli.model_output import check_output
 from emgd.models.errors import ModelError
@@ -80,8 +80,7 @@ def open_setting(
 @contextmanager
 def simulated_setting(is_short: bool) -> Iterator[Setting]:
     """A simulated wearer who follows the cues, on a daemon that vanishes afterwards."""
-    from emgd.daemon.tools.demo.loopback import lsl_on_loopback
-    from emgd.daemon.tools.demo.rig import running_rig
+    from emgd.daemon.tools.demo.rig import lsl_on_loopback, running_rig
 
     with (
         lsl_on_loopback(),

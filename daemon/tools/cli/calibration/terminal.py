@@ -1,9 +1,13 @@
-"""Leads through a calibration in a terminal, which may be at the far end of an SSH link."""
+"""A calibration in a terminal, which may be at the far end of an SSH link."""
 
 import math
+import shlex
 import sys
 import termios
+import time
 from collections.abc import Sequence
+from contextlib import closing
+from pathlib import Path
 
 from rich.align import Align
 from rich.console import Console, Group, RenderableType
@@ -14,35 +18,159 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
+from emgd.daemon.control import Status, read_status
+from emgd.daemon.errors import UsageError
 from emgd.daemon.streams.subscription import Subscription
-from emgd.daemon.tools.calibration.prompts import Answer, Prompt, Question
+from emgd.daemon.tools.calibration.outcome import (
+    Handover,
+    Outcome,
+    fit_apart,
+    hand_to_daemon,
+    store,
+    withhold,
+)
+from emgd.daemon.tools.calibration.plan import Plan
+from emgd.daemon.tools.calibration.sequencer import (
+    MOVING_WARNING,
+    Prompt,
+    WearerAnswer,
+    WearerQuestion,
+)
 from emgd.daemon.tools.calibration.session import Session
+from emgd.daemon.tools.cli.calibration.setting import Setting
+from emgd.daemon.tools.reports.held_out import print_held_out
 from emgd.daemon.tools.reports.terminal import print_text
+from emgd.drivers.errors import DriverError
+from emgd.models.errors import ModelError
+from emgd.models.recipes.options import RecipeOptions
 
+NOT_IN_USE_STATUS = 1
+STOPPED_STATUS = 130
+_SIGNAL_WAIT_S = 20.0
+_HOPELESS_AFTER_S = 2.0
+_HOPELESS_FAULTS = ("no-permission", "busy", "no-bluetooth")
 _WIDTH = 76
 _REDRAW_S = 0.1
 _STYLES = {"hold": "bold black on cyan", "paused": "bold white on red"}
 
 
+def calibrate(setting: Setting, plan: Plan, earlier: list[Path], options: RecipeOptions) -> int:
+    """Cues go to standard error, results to standard output. Gives the exit status."""
+    console, session = Console(stderr=True, highlight=False), None
+    try:
+        with closing(Subscription(setting.source)) as subscription:
+            with console.status("Waiting for the signal"):
+                status = _wait_for_signal(subscription, setting.source)
+            session = Session(setting.name, plan, status, setting.folder, earlier, setting.present)
+            with session:
+                if not session.sequencer.is_done:
+                    _introduce(session, status, console)
+                    subscription.poll()  # drops what piled up meanwhile
+                    record(session, subscription, console)
+        with console.status("Training. You can move freely now"):
+            outcome = fit_apart(session.job(options))
+        return _conclude(outcome, setting, session, console)
+    except KeyboardInterrupt:
+        print_text(f"\nStopped. {_way_on(session, earlier)}", console)
+        return STOPPED_STATUS
+    except (DriverError, ModelError) as error:
+        raise UsageError(f"{error}.\n{_way_on(session, earlier)}".strip()) from error
+
+
+def _wait_for_signal(subscription: Subscription, source: str) -> Status:
+    started_s = time.monotonic()
+    while True:
+        batch, waited_s = subscription.poll(), time.monotonic() - started_s
+        if batch.status and batch.is_flowing:
+            return batch.status
+        fault = batch.status and batch.status.fault
+        if waited_s > (_HOPELESS_AFTER_S if fault in _HOPELESS_FAULTS else _SIGNAL_WAIT_S):
+            unseen = "its streams cannot be found. Use the same LSL configuration as the daemon"
+            raise UsageError(f"no signal to calibrate on: {read_status(source).detail or unseen}")
+
+
+def _introduce(session: Session, status: Status, console: Console) -> None:
+    plan = session.plan
+    count = "once each" if plan.is_short else f"{plan.repetitions} times each"
+    if session.n_saved:
+        count += f", of which {session.n_saved} repetitions are already recorded"
+    print_text(f"Signal:   {status.device}, {status.n_channels} × {status.rate_hz:g} Hz", console)
+    print_text(f"Gestures: {', '.join(plan.gestures)}; {count}", console)
+    print_text(f"Takes:    {minutes(session.sequencer.prompt().total_left_s)} min\n", console)
+    print_text(
+        "Make each gesture when its line says NOW, and hold it with moderate force.", console
+    )
+    if status.model:
+        console.print(MOVING_WARNING, style="bold yellow")
+    choose("Press Enter to start.", (), console)
+
+
+def _conclude(outcome: Outcome, setting: Setting, session: Session, console: Console) -> int:
+    results = Console(highlight=False)
+    print_text(f"\n{outcome.headline}", results, "bold green" if outcome.is_good else "bold red")
+    print_text(f"{outcome.method}\n", results)
+    if session.present is None:
+        print_held_out(outcome.held_out, results)
+    elif outcome.weak:
+        print_text(
+            f"Not recognized: {', '.join(outcome.weak)}. Take the full calibration.", results
+        )
+    fates = [withhold(outcome)]
+    question = "This model would often move a device wrongly, or not at all. Use it anyway? [y/N]"
+    if outcome.is_good or choose(question, ("n", "y"), console) == "y":
+        fates = _hand_over(outcome, setting)
+    for fate in fates:
+        print_text(fate.message, results, "bold")
+        print_text(f"  Model:          {fate.model}", results)
+        if fate.previous:
+            print_text(f"  Previous model: {fate.previous}", results)
+    for recording in outcome.recordings:
+        print_text(f"  Recording:      {recording}", results)
+    if not all(fate.is_in_use for fate in fates):
+        return NOT_IN_USE_STATUS
+    print_text(f"\nNext: {setting.next_step}", results)
+    return 0
+
+
+def _hand_over(outcome: Outcome, setting: Setting) -> list[Handover]:
+    fates = []
+    if setting.source == setting.name:
+        fate = hand_to_daemon(outcome, setting.name)
+        if setting.is_simulated:  # its daemon's files vanish with it
+            fate = Handover(fate.is_in_use, fate.message, outcome.model)
+        fates.append(fate)
+    if setting.output and not any(Path(fate.model) == setting.output for fate in fates):
+        fates.append(store(outcome, setting.output))
+    return fates
+
+
+def _way_on(session: Session | None, earlier: list[Path]) -> str:
+    if session is None or not session.recordings:
+        return ""
+    added = [word for path in session.recordings[len(earlier) :] for word in ("--resume", path)]
+    command = shlex.join(["emgd", *sys.argv[1:], *map(str, added)])
+    return f"{session.summary()}\nGo on with: {command}"
+
+
 def record(session: Session, subscription: Subscription, console: Console) -> None:
     """Run ``session`` to its end. Raises KeyboardInterrupt if the wearer stops it."""
-    while not session.engine.is_done:
+    while not session.sequencer.is_done:
         if question := _cue(session, subscription, console):
             answer = _ask(question, console)
             subscription.poll()  # drops what piled up meanwhile
-            session.engine.answer(answer)
+            session.sequencer.answer(answer)
 
 
-def _cue(session: Session, subscription: Subscription, console: Console) -> Question | None:
+def _cue(session: Session, subscription: Subscription, console: Console) -> WearerQuestion | None:
     """Show cues until the end or a question. A pipe gets a line for each, in place of the panel."""
     shown: tuple[str, ...] = ()
     shown_left_s = math.inf
     with Live(console=console, auto_refresh=False, transient=True) as live:
         while True:
             session.take(subscription.poll())
-            if session.engine.question or session.engine.is_done:
-                return session.engine.question
-            prompt = session.engine.prompt()
+            if session.sequencer.question or session.sequencer.is_done:
+                return session.sequencer.question
+            prompt = session.sequencer.prompt()
             words = (f"{prompt.verb}: {prompt.subject}.", prompt.hint, prompt.note)
             if console.is_interactive:
                 if words != shown or abs(prompt.left_s - shown_left_s) >= _REDRAW_S:
@@ -77,7 +205,7 @@ def minutes(duration_s: float) -> str:
     return "{}:{:02}".format(*divmod(math.ceil(duration_s), 60))
 
 
-def _ask(question: Question, console: Console) -> Answer:
+def _ask(question: WearerQuestion, console: Console) -> WearerAnswer:
     print_text(f"\n{question.title}", console, "bold yellow")
     for finding in question.findings:
         console.print(Padding.indent(Text(finding), 2))

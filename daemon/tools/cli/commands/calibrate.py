@@ -88,8 +88,8 @@ def command(
             "Leave out --gestures and --repetitions, or --short"
         )
     make_plan(gestures, repetitions, hold, short)  # refuses a bad plan before any device is opened
-    from emgd.daemon.tools.cli.calibration.guide import calibrate
     from emgd.daemon.tools.cli.calibration.setting import open_setting, simulated_setting
+    from emgd.daemon.tools.cli.calibration.terminal import calibrate
 
     stop_as_on_ctrl_c()
     with (

@@ -42,8 +42,7 @@ def command(
     name = name if name is None else check_name(name)
     stop_as_on_ctrl_c()
     print("Training on a simulated wearer, and starting the daemon...", file=sys.stderr)
-    from emgd.daemon.tools.demo.loopback import lsl_on_loopback
-    from emgd.daemon.tools.demo.rig import running_rig
+    from emgd.daemon.tools.demo.rig import lsl_on_loopback, running_rig
 
     with lsl_on_loopback(), running_rig(device, name) as rig:
         if monitor:

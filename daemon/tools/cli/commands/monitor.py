@@ -30,6 +30,6 @@ def command(
     """
     check_name(name)
     from emgd.daemon.tools.calibration.session import default_folder
-    from emgd.daemon.tools.monitor.serving import listen, serve
+    from emgd.daemon.tools.monitor.server import listen, serve
 
     serve(name, listen(http_port), default_folder(name), opens_browser)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from emgd.daemon.errors import UsageError
-from emgd.daemon.tools.calibration.fitting import fit
+from emgd.daemon.tools.calibration.outcome import fit
 from emgd.daemon.tools.calibration.plan import Plan
 from emgd.daemon.tools.calibration.session import Session, true_rate_hz
 from emgd.drivers.recordings.read import read_recording
@@ -32,7 +32,7 @@ def sit(tmp_path, stream_name):
 
 
 def finish(pupil, session, **how):
-    return pupil.run(session.engine, take=session.take, **how)
+    return pupil.run(session.sequencer, take=session.take, **how)
 
 
 def cues_in(*paths):
@@ -68,10 +68,10 @@ def assert_rest_is_rest(path):
 def test_trouble_in_mid_gesture_pauses_and_loses_nothing(sit, tmp_path, trouble, reason):
     pupil = Pupil()
     with sit(pupil) as session:
-        finish(pupil, session, until=lambda: session.n_saved and session.engine.cue == "fist")
+        finish(pupil, session, until=lambda: session.n_saved and session.sequencer.cue == "fist")
         session.take(pupil.batch("fist", 0.6))
         session.take(trouble(pupil))
-        assert session.engine.prompt().hint.lower().startswith(reason.lower())
+        assert session.sequencer.prompt().hint.lower().startswith(reason.lower())
         finish(pupil, session)
     (path,) = (file for file in tmp_path.rglob("*") if file.is_file())
     assert session.recordings == [path]
@@ -82,8 +82,8 @@ def test_trouble_in_mid_gesture_pauses_and_loses_nothing(sit, tmp_path, trouble,
 def test_a_killed_calibration_goes_on_from_its_file(sit, tmp_path):
     pupil = Pupil()
     with sit(pupil) as first:
-        finish(pupil, first, until=lambda: first.n_saved == 3 and first.engine.cue)
-        first.take(pupil.batch(first.engine.cue, 0.9))
+        finish(pupil, first, until=lambda: first.n_saved == 3 and first.sequencer.cue)
+        first.take(pupil.batch(first.sequencer.cue, 0.9))
         left_behind = shutil.copy(first.recordings[0], tmp_path / "killed.edf")
     assert_rest_is_rest(left_behind)
     with sit(pupil, earlier=[left_behind]) as second:
@@ -109,7 +109,7 @@ def test_a_dead_electrode_is_left_out_of_the_model(sit):
     pupil = Pupil(spoil=lambda samples: samples[:, 2].fill(2048))
     with sit(pupil) as session:
         finish(pupil, session)
-        session.engine.answer("go-on")
+        session.sequencer.answer("go-on")
         finish(pupil, session)
     assert load_model(fit(session.job(OPTIONS)).model).frontend.channels == (1, 2, *range(4, 17))
 

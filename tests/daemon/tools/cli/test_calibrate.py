@@ -123,7 +123,7 @@ def test_a_bad_model_reaches_the_running_daemon_only_if_the_wearer_insists(tmp_p
 
     pupil = Pupil(obeys=muddle)
     with Session("unseen", Plan(("a", "b"), 2), pupil.status, tmp_path) as session:
-        pupil.run(session.engine, take=session.take)
+        pupil.run(session.sequencer, take=session.take)
 
     with wear(tmp_path / "model.emgd") as worn:
         words = ("calibrate", "--name", worn.daemon.name, "--gestures", "a,b", "--repetitions", 2)

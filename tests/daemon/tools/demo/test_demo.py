@@ -7,9 +7,8 @@ from pathlib import Path
 import pytest
 
 from emgd.daemon.errors import UsageError
-from emgd.daemon.tools.demo.loopback import lsl_on_loopback
-from emgd.daemon.tools.demo.rig import running_rig
-from emgd.daemon.tools.demo.trials import Examiner, Trial
+from emgd.daemon.tools.demo.rig import lsl_on_loopback, running_rig
+from emgd.daemon.tools.demo.show import Attempt, Examiner
 from tests.support.daemon import Daemon
 from tests.support.programs import EMGD, need_program, run_emgd, wait_until
 
@@ -98,4 +97,4 @@ def test_a_configuration_that_reaches_the_network_is_set_aside(tmp_path, monkeyp
     ],
 )
 def test_only_one_start_with_the_cued_name_is_right(starts, verdict):
-    assert Trial("a", starts, 0.1).verdict == verdict
+    assert Attempt("a", starts, 0.1).verdict == verdict

@@ -1,16 +1,17 @@
-"""The calibration itself. It is counted in samples, and knows no clock, file or display."""
+"""Leads through a calibration's cues. It counts samples, and knows no clock, file or display."""
 
 from collections import Counter, deque
 from collections.abc import Callable, Generator, Sequence
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
+import msgspec
 import numpy as np
 
-from emgd.daemon.tools.calibration.effort import EffortMeter
-from emgd.daemon.tools.calibration.electrodes import ElectrodeCheck, Limits, describe
+from emgd.daemon.tools.calibration.electrodes import EffortMeter, ElectrodeCheck, Limits, describe
 from emgd.daemon.tools.calibration.plan import (
     CHECK_S,
     COUNTDOWN_S,
+    HINTS,
     LEAD_IN_S,
     RELAX_S,
     REST_CHECK_S,
@@ -18,15 +19,72 @@ from emgd.daemon.tools.calibration.plan import (
     SQUEEZE_S,
     Plan,
 )
-from emgd.daemon.tools.calibration.prompts import Answer, Prompt, Question, Stage
 from emgd.models.labelled import IGNORE, Floats
 
+Phase = Literal["rest", "countdown", "hold", "paused", "question", "done"]
+WearerAnswer = Literal["again", "go-on"]
+
+MOVING_WARNING = (
+    "The daemon goes on sending gestures from its present model, so a connected device will move "
+    "while you calibrate. Switch it off or put it somewhere safe."
+)
 MAX_TRIES = 3
 _RECENT_S = 0.6  # lets the meter's filters settle, and shows a dead electrode
 _TYPICAL_RISE = 10.0  # fills the level bar until a squeeze has been measured
 
-Script = Generator[Stage, Any, None]
+Script = Generator["Stage", Any, None]
 """Yields stages; gets back the samples of a timed one, or the answer to a question."""
+
+
+class WearerQuestion(msgspec.Struct, frozen=True):
+    """Something is wrong: try again, or go on anyway?"""
+
+    title: str
+    findings: tuple[str, ...]
+    electrodes: tuple[str, ...] = ()
+    """Each one's verdict, where they are the matter."""
+
+
+class Stage(NamedTuple):
+    """One thing to do, for a fixed time or until a question is answered."""
+
+    phase: Phase
+    duration_s: float = 0.0
+    cue: str = ""
+    hint: str = ""
+    question: WearerQuestion | None = None
+
+    def words(self) -> tuple[str, str, str]:
+        """The verb, the subject and the hint."""
+        hint = self.hint or HINTS.get(self.cue, "")
+        subject = "ordinary movement" if self.cue == IGNORE else self.cue
+        if self.phase == "countdown":
+            return "Next", subject, hint
+        if self.phase == "hold":
+            return "Now", subject, hint
+        if self.phase == "paused":
+            return "Waiting", "paused", hint[:1].upper() + hint[1:]
+        return "Now", "relax", hint
+
+
+class Prompt(msgspec.Struct, frozen=True, kw_only=True):
+    """The present moment of a calibration."""
+
+    phase: Phase
+    verb: str
+    subject: str
+    hint: str
+    left_s: float
+    duration_s: float
+    level: float
+    """The effort, from 0 at rest to 1 in the firm squeeze."""
+    position: str
+    progress: float
+    total_left_s: float
+    note: str
+    is_repeat: bool
+    """The note says why something is asked for again."""
+    question: WearerQuestion | None
 
 
 class Take(NamedTuple):
@@ -41,7 +99,7 @@ class Take(NamedTuple):
     """Whether it follows the last take with no sample between."""
 
 
-class Engine:
+class Sequencer:
     """Checks the electrodes, then leads through ``cues``.
 
     Only whole, accepted repetitions reach ``keep``. So neither the squeeze nor a repetition that
@@ -74,7 +132,7 @@ class Engine:
         return self._stage.phase == "done"
 
     @property
-    def question(self) -> Question | None:
+    def question(self) -> WearerQuestion | None:
         return self._stage.question
 
     @property
@@ -106,7 +164,7 @@ class Engine:
             self._pause_reason, self._recent = reason, None
             self._restart()
 
-    def answer(self, answer: Answer) -> None:
+    def answer(self, answer: WearerAnswer) -> None:
         """Settle the open question, if there is one."""
         if self._stage.question:
             self._advance(answer)
@@ -145,7 +203,7 @@ class Engine:
         self._script = self._run()
         self._advance(None)
 
-    def _advance(self, reply: Floats | Answer | None) -> None:
+    def _advance(self, reply: Floats | WearerAnswer | None) -> None:
         try:
             self._stage: Stage = self._script.send(reply)
         except StopIteration:
@@ -205,7 +263,7 @@ class Engine:
 
     def _ask_about(self, verdicts: Sequence[str], title: str) -> Stage:
         findings = describe(verdicts, self._plan.is_short)
-        return Stage("question", question=Question(title, findings, tuple(verdicts)))
+        return Stage("question", question=WearerQuestion(title, findings, tuple(verdicts)))
 
 
 def _ask_for(cue: str) -> Stage:
@@ -214,4 +272,4 @@ def _ask_for(cue: str) -> Stage:
         "the muscle that it uses.",
         "If you go on, it is recorded however faint it is.",
     )
-    return Stage("question", question=Question("Nothing happened", findings))
+    return Stage("question", question=WearerQuestion("Nothing happened", findings))

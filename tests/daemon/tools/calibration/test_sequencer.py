@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from emgd.daemon.tools.calibration.engine import MAX_TRIES, Engine
 from emgd.daemon.tools.calibration.plan import SQUEEZE, Plan
+from emgd.daemon.tools.calibration.sequencer import MAX_TRIES, Sequencer
 from emgd.drivers.simulation import wearer as simulated
 from emgd.drivers.simulation.wearer import SimulatedWearer
 from emgd.models.labelled import IGNORE
@@ -16,7 +16,7 @@ CUES = ["fist", "open", "fist", "open", IGNORE]
 
 def start(rate_hz=1000.0, limits=(0, 4095)):
     takes = []
-    return Engine(PLAN, CUES, rate_hz, limits, takes.append), takes
+    return Sequencer(PLAN, CUES, rate_hz, limits, takes.append), takes
 
 
 def test_the_simulated_wearer_knows_the_special_cues():
@@ -34,21 +34,21 @@ def test_the_simulated_wearer_knows_the_special_cues():
     ids=["sleeve", "armband", "envelope", "slow envelope"],
 )
 def test_each_cue_is_kept_once_in_the_time_promised(wearer):
-    engine, takes = start(wearer.rate_hz, None)
-    assert engine.prompt().total_left_s == PLAN.duration_s()
-    assert Pupil(wearer).run(engine) is None
+    sequencer, takes = start(wearer.rate_hz, None)
+    assert sequencer.prompt().total_left_s == PLAN.duration_s()
+    assert Pupil(wearer).run(sequencer) is None
     assert [take.cue for take in takes] == CUES
     assert [take.joins for take in takes] == [False, True, True, True, True]
     assert wearer.n_samples / wearer.rate_hz == pytest.approx(PLAN.duration_s(), abs=0.1)
-    assert engine.prompt().progress == 1
+    assert sequencer.prompt().progress == 1
 
 
 @pytest.fixture(scope="module")
 def sitting():
-    engine, takes = start(200.0)
+    sequencer, takes = start(200.0)
     chunks = []
     pupil = Pupil(SimulatedWearer(2, 200.0), spoil=chunks.append)
-    pupil.run(engine)
+    pupil.run(sequencer)
     return np.concatenate(chunks), takes
 
 
@@ -56,25 +56,25 @@ def sitting():
 @given(cuts=st.lists(st.integers(0, 6000), max_size=40))
 def test_chunking_changes_nothing(sitting, cuts):
     samples, expected = sitting
-    engine, takes = start(200.0)
+    sequencer, takes = start(200.0)
     for chunk in np.split(samples, sorted(cuts)):
-        engine.feed(chunk)
-    assert engine.is_done
+        sequencer.feed(chunk)
+    assert sequencer.is_done
     np.testing.assert_equal(list(map(tuple, takes)), list(map(tuple, expected)))
 
 
 def test_the_level_follows_the_effort_whatever_the_offset():
-    engine, _ = start(limits=None)
+    sequencer, _ = start(limits=None)
     pupil = Pupil(spoil=lambda samples: np.add(samples, 3e5, out=samples))
     levels = {}
 
     def take(batch):
-        engine.feed(batch.samples)
-        prompt = engine.prompt()
+        sequencer.feed(batch.samples)
+        prompt = sequencer.prompt()
         if 0 < prompt.left_s < 0.2:
             levels[prompt.phase, prompt.subject] = prompt.level
 
-    pupil.run(engine, take=take)
+    pupil.run(sequencer, take=take)
     assert levels["hold", SQUEEZE] > 0.8
     assert 0.3 < levels["hold", "fist"] < 1
     assert levels["countdown", "fist"] < 0.1
@@ -102,15 +102,15 @@ def loose(samples, noise=np.random.default_rng(0)):  # noqa: B008
     ],
 )
 def test_a_bad_electrode_is_named_and_checked_again(spoil, finding):
-    engine, takes = start()
+    sequencer, takes = start()
     pupil = Pupil(spoil=spoil)
-    question = pupil.run(engine)
+    question = pupil.run(sequencer)
     assert question.findings[0].startswith(finding)
     assert not takes
     pupil.spoil = lambda samples: None
-    engine.answer("again")
-    assert pupil.run(engine) is None
-    assert engine.check.verdicts == ["good"] * 16
+    sequencer.answer("again")
+    assert pupil.run(sequencer) is None
+    assert sequencer.check.verdicts == ["good"] * 16
 
 
 def test_a_missing_squeeze_is_not_blamed_on_sixteen_electrodes():
@@ -119,62 +119,62 @@ def test_a_missing_squeeze_is_not_blamed_on_sixteen_electrodes():
 
 
 def test_there_is_no_going_on_with_only_dead_electrodes():
-    engine, takes = start()
+    sequencer, takes = start()
     pupil = Pupil(spoil=lambda samples: samples.fill(7))
-    pupil.run(engine)
-    engine.answer("go-on")
-    assert pupil.run(engine).title == "Check the electrodes"
+    pupil.run(sequencer)
+    sequencer.answer("go-on")
+    assert pupil.run(sequencer).title == "Check the electrodes"
     assert not takes
 
 
 def test_an_electrode_that_fails_later_spoils_no_repetition():
-    engine, takes = start()
+    sequencer, takes = start()
     pupil = Pupil()
-    pupil.run(engine, until=lambda: len(takes) == 2 and engine.cue)
+    pupil.run(sequencer, until=lambda: len(takes) == 2 and sequencer.cue)
     pupil.spoil = stuck(5, 2048)
-    assert pupil.run(engine).findings[0].startswith("Electrode 5 is flat")
+    assert pupil.run(sequencer).findings[0].startswith("Electrode 5 is flat")
     assert len(takes) == 2
-    engine.answer("go-on")
-    assert pupil.run(engine) is None
+    sequencer.answer("go-on")
+    assert pupil.run(sequencer) is None
     assert [take.cue for take in takes] == CUES
-    assert 5 not in engine.check.live_channels
+    assert 5 not in sequencer.check.live_channels
 
 
 @pytest.mark.parametrize("make", [SimulatedWearer, SimulatedWearer.envelope_board])
 def test_a_repetition_in_which_nothing_happened_is_asked_for_again(make):
     wearer, asked = make(), []
-    engine, takes = start(wearer.rate_hz)
+    sequencer, takes = start(wearer.rate_hz)
 
     def obeys(cue):
         asked.append(cue)
         return None if asked.count("open") == 1 and cue == "open" else cue
 
     pupil = Pupil(wearer, obeys)
-    pupil.run(engine, until=lambda: engine.prompt().is_repeat)
-    assert engine.prompt().note == "Nothing happened. Once more: open, firmly."
-    pupil.run(engine)
+    pupil.run(sequencer, until=lambda: sequencer.prompt().is_repeat)
+    assert sequencer.prompt().note == "Nothing happened. Once more: open, firmly."
+    pupil.run(sequencer)
     assert asked == [SQUEEZE, "fist", "open", "open", "fist", "open", IGNORE]
     assert [(take.cue, take.joins) for take in takes[:2]] == [("fist", False), ("open", False)]
 
 
 def test_a_gesture_that_never_shows_ends_in_a_question_and_can_be_forced():
-    engine, takes = start()
+    sequencer, takes = start()
     asked = []
     pupil = Pupil(obeys=lambda cue: asked.append(cue) or (None if cue == "open" else cue))
-    assert "No electrode saw open" in pupil.run(engine).findings[0]
+    assert "No electrode saw open" in pupil.run(sequencer).findings[0]
     assert asked.count("open") == MAX_TRIES
-    engine.answer("go-on")
-    assert pupil.run(engine) is None
+    sequencer.answer("go-on")
+    assert pupil.run(sequencer) is None
     assert [take.cue for take in takes] == CUES
 
 
 def test_a_pause_drops_only_the_unfinished_repetition():
-    engine, takes = start()
+    sequencer, takes = start()
     pupil = Pupil()
-    pupil.run(engine, until=lambda: engine.cue == "open")
-    engine.pause("The cable is out.")
-    prompt = engine.prompt()
-    assert (prompt.phase, prompt.hint, engine.cue) == ("paused", "The cable is out.", None)
-    pupil.run(engine)
+    pupil.run(sequencer, until=lambda: sequencer.cue == "open")
+    sequencer.pause("The cable is out.")
+    prompt = sequencer.prompt()
+    assert (prompt.phase, prompt.hint, sequencer.cue) == ("paused", "The cable is out.", None)
+    pupil.run(sequencer)
     assert [take.cue for take in takes] == CUES
     assert not takes[1].joins

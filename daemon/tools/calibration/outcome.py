@@ -1,4 +1,4 @@
-"""Trains on what a calibration recorded, and judges whether the model is fit to move a motor."""
+"""Trains on what a calibration recorded, judges the model, and puts it into use."""
 
 import multiprocessing
 import os
@@ -9,12 +9,14 @@ from typing import NamedTuple
 
 import msgspec
 
+from emgd.daemon.control import NoDaemonError, fetch_model, take_model
 from emgd.daemon.recording.loading import read_signals
+from emgd.daemon.runtime.model_store import store_model
 from emgd.drivers.recordings.options import ReadOptions
 from emgd.models.errors import ModelError
 from emgd.models.evaluation.held_out import HeldOut, check_held_out, score_model
 from emgd.models.model import Model
-from emgd.models.model_file import save_model
+from emgd.models.model_file import model_from_bytes, save_model
 from emgd.models.recipes.options import RecipeOptions
 from emgd.models.training import adapt, train
 
@@ -82,3 +84,41 @@ def fit_apart(job: Job) -> Outcome:
             return pool.submit(fit, job).result()
         except BrokenExecutor as error:
             raise ModelError("training was cut short, perhaps for want of memory") from error
+
+
+class Handover(msgspec.Struct, frozen=True):
+    """What became of a new model."""
+
+    is_in_use: bool
+    message: str
+    model: str
+    previous: str | None = None
+
+
+def withhold(outcome: Outcome) -> Handover:
+    message = "The new model is not in use: it would often move a device wrongly, or not at all."
+    return Handover(False, message, outcome.model)
+
+
+def hand_to_daemon(outcome: Outcome, name: str) -> Handover:
+    try:
+        taken = take_model(outcome.model, name)
+    except (ModelError, NoDaemonError) as error:
+        return Handover(False, f"The new model is saved, but not in use: {error}.", outcome.model)
+    message = "The daemon now uses the new model."
+    if taken.warning:
+        message += f" Note: {taken.warning}."
+    return Handover(True, message, taken.path or outcome.model, taken.previous_path)
+
+
+def store(outcome: Outcome, path: Path) -> Handover:
+    taken = store_model(Path(outcome.model).read_bytes(), path)
+    if taken.path is None:
+        return Handover(
+            False, f"Cannot write {path}. Copy the model there yourself.", outcome.model
+        )
+    return Handover(True, "The new model is stored.", taken.path, taken.previous_path)
+
+
+def model_of_daemon(name: str) -> Model:
+    return model_from_bytes(fetch_model(name), f"the model of the daemon {name}")

@@ -1,4 +1,4 @@
-"""A close look at one fold, for a report's figures."""
+"""The signal, events and features of one fold, for a report's figures."""
 
 from typing import NamedTuple
 
@@ -10,8 +10,7 @@ from emgd.models.classifiers.predictor import (
     gesture_correlations,
     standardised,
 )
-from emgd.models.evaluation.accuracy import fold_gestures
-from emgd.models.evaluation.folds import Setup
+from emgd.models.evaluation.evaluate import Setup, fold_gestures
 from emgd.models.evaluation.splits import Fold, cut
 from emgd.models.labelled import Floats, LabelledSignal
 from emgd.models.recipes.catalog import Recipe
@@ -28,7 +27,7 @@ from emgd.models.signal.segmenter import Gate, Segmenter
 _TRACE_S = 45.0
 _TRACE_LEAD_S = 4.0
 _MOST_POINTS = 1500
-_STAND_IN = ThumbRecipe(
+_COMMON_FEATURES = ThumbRecipe(
     segmenter=FiveThresholds(at_labels=True), features=("mav", "rms", "wl", "zc", "ssc")
 )
 
@@ -79,7 +78,7 @@ def trace_fold(fold: Fold, recipe: Recipe, setup: Setup, caution: float) -> Trac
 
 def view_features(fold: Fold, recipe: Recipe, setup: Setup) -> FeatureView:
     training = setup.gather(fold.train)
-    describer = recipe if isinstance(recipe, PublishedRecipe) else _STAND_IN
+    describer = recipe if isinstance(recipe, PublishedRecipe) else _COMMON_FEATURES
     cutter, features = describer.cutter(training), describer.feature_set(training.frontend)
     gestures = fold_gestures(fold)
     train = describe(cutter.training_cuts, features, gestures).thinned(describer.max_examples)

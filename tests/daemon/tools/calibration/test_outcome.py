@@ -1,6 +1,6 @@
 import pytest
 
-from emgd.daemon.tools.calibration.fitting import judge
+from emgd.daemon.tools.calibration.outcome import judge
 from emgd.models.evaluation.confusion import Confusion
 from emgd.models.evaluation.held_out import HeldOut
 
