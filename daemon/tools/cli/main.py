@@ -15,7 +15,7 @@ from emgd.daemon.errors import USER_ERRORS, user_message
 
 COMMANDS = {
     "Get started": ("demo", "devices", "calibrate"),
-    "Run": ("run", "status", "listen", "monitor", "service", "simulate"),
+    "Run": ("run", "status", "listen", "lock", "unlock", "monitor", "service", "simulate"),
     "Work with recordings": ("info", "train", "adapt", "replay"),
     "Study": ("evaluate", "channels", "compare"),
 }
