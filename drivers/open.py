@@ -3,8 +3,7 @@
 from msgspec.structs import replace
 
 from emgd.drivers.errors import DriverError
-from emgd.drivers.profiles.links import check_baud
-from emgd.drivers.profiles.profile import Profile
+from emgd.drivers.profiles.profile import Profile, check_baud
 from emgd.drivers.source import Source
 
 

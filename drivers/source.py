@@ -6,6 +6,8 @@ from typing import Literal, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from emgd.drivers.errors import DriverError
+
 LinkFault = Literal["no-device", "no-permission", "busy", "no-bluetooth", "no-data", "no-frames"]
 
 
@@ -64,3 +66,11 @@ class Source(Protocol):
 
     def stop(self) -> None:
         """Make ``run`` return within half a second. Safe from any thread."""
+
+
+class LinkError(DriverError):
+    """A source reports it to its sink and tries again. The message names cause and cure."""
+
+    def __init__(self, reason: LinkFault, detail: str) -> None:
+        super().__init__(detail)
+        self.reason: LinkFault = reason

@@ -1,20 +1,115 @@
-"""Where everything lies in a packet, worked out from a profile's ``[packet]`` table."""
+"""Where everything lies in a packet and how it is encoded, from a profile's ``[packet]`` table."""
 
 import re
+from binascii import crc_hqx
+from collections.abc import Callable
+from functools import reduce
 from itertools import groupby
+from operator import xor
 from struct import Struct as BinaryStruct
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from msgspec import Meta, Struct
+from numpy.typing import NDArray
 
-from emgd.drivers.decoders.checksums import CHECKSUMS, ChecksumName
-from emgd.drivers.decoders.encodings import Encoding, EncodingName
 from emgd.drivers.samples import Floats
 
+ChecksumName = Literal["sum8", "xor8", "crc8", "crc16-xmodem", "crc16-modbus"]
+EncodingName = Literal[
+    "u8", "i8",
+    "u12be", "u12le", "i12be", "i12le",
+    "u14split",
+    "u16be", "u16le", "i16be", "i16le",
+    "u24be", "u24le", "i24be", "i24le",
+]  # fmt: skip
 _MAX_PACKET_BYTES = 8192
 _COUNTER_CODES = {"u8": "B", "u16le": "<H", "u16be": ">H", "u32le": "<I", "u32be": ">I"}
 _BYTE = re.compile(r"([0-9a-f?]{2})(?:\*(\d{1,4}))?")
+
+
+class Checksum(NamedTuple):
+    """``compute`` maps the covered bytes to the ``n_bytes`` that are sent."""
+
+    n_bytes: int
+    compute: Callable[[bytes], bytes]
+
+
+def _table(shift_once: Callable[[int], int]) -> list[int]:
+    table = list(range(256))
+    for _ in range(8):
+        table = [shift_once(crc) for crc in table]
+    return table
+
+
+_CRC8_TABLE = _table(lambda crc: (crc << 1 ^ 0x07) & 0xFF if crc & 0x80 else crc << 1)
+_MODBUS_TABLE = _table(lambda crc: crc >> 1 ^ 0xA001 if crc & 1 else crc >> 1)
+
+
+def _crc8(data: bytes) -> bytes:
+    crc = 0
+    for byte in data:
+        crc = _CRC8_TABLE[crc ^ byte]
+    return crc.to_bytes()
+
+
+def _crc16_modbus(data: bytes) -> bytes:
+    crc = 0xFFFF
+    for byte in data:
+        crc = crc >> 8 ^ _MODBUS_TABLE[(crc ^ byte) & 0xFF]
+    return crc.to_bytes(2, "little")
+
+
+CHECKSUMS: dict[ChecksumName, Checksum] = {
+    "sum8": Checksum(1, lambda data: (sum(data) & 0xFF).to_bytes()),
+    "xor8": Checksum(1, lambda data: reduce(xor, data, 0).to_bytes()),
+    "crc8": Checksum(1, _crc8),
+    "crc16-xmodem": Checksum(2, lambda data: crc_hqx(data, 0).to_bytes(2, "big")),
+    "crc16-modbus": Checksum(2, _crc16_modbus),
+}
+
+
+class Encoding:
+    """Signed or not, so many bits, in one byte order.
+
+    Two 12-bit values share three bytes. ``u14split`` puts seven bits in each of two bytes, and sets
+    the top bit of a frame's first byte alone.
+    """
+
+    def __init__(self, name: EncodingName) -> None:
+        kind, bits, order = re.split(r"(\d+)", name)
+        self.bits = int(bits)
+        self.is_signed = kind == "i"
+        self.is_split = order == "split"
+        self.byte_order: Literal["big", "little"] = "little" if order == "le" else "big"
+        self.group_values = 2 if self.bits == 12 else 1
+        self.group_bytes = {8: 1, 12: 3, 14: 2, 16: 2, 24: 3}[self.bits]
+        word_bytes = 4 if self.group_bytes == 3 else self.group_bytes
+        self._word = np.dtype(f"{'<' if order == 'le' else '>'}{kind}{word_bytes}")
+        # Shifting a value to the top of a 32-bit word and back down also extends its sign.
+        lifts = {(12, "be"): [0, 12], (12, "le"): [20, 8], (24, "le"): [8]}
+        self._lifts = np.array(lifts.get((self.bits, order), [0]), f"{kind}4")
+
+    def unpack(
+        self, data: bytes, at: int, n_packets: int, packet_bytes: int, n_groups: int
+    ) -> NDArray[np.integer[Any]]:
+        """The counts (n_packets, n_groups, group_values) of packets, from the sample ``at``."""
+        shape, strides = (n_packets, n_groups, 1), (packet_bytes, self.group_bytes, 0)
+        if self.group_bytes == 3:
+            words: NDArray[Any] = np.ndarray(shape, self._word, data + b"\0", at, strides)
+            return np.asarray((words << self._lifts) >> (32 - self.bits))
+        words = np.ndarray(shape, self._word, data, at, strides)
+        return (words >> 1 & 0x3F80) | (words & 0x7F) if self.is_split else words
+
+    def fixed_bits(self, used_bits: int, n_channels: int, n_frames: int) -> tuple[bytes, bytes]:
+        """Which bits of a packet's samples never vary, and their values."""
+        n_values = n_channels * n_frames
+        if self.is_split:
+            mask = 0xFF80 ^ (2 ** max(used_bits - 7, 0) - 1) << 8
+            return mask.to_bytes(2) * n_values, b"\x80".ljust(2 * n_channels, b"\0") * n_frames
+        spare = 0 if self.is_signed or self.bits == 12 else 2**self.bits - 2**used_bits
+        masks = spare.to_bytes(self.group_bytes, self.byte_order) * (n_values // self.group_values)
+        return masks, bytes(len(masks))
 
 
 class PacketFormat(Struct, frozen=True, forbid_unknown_fields=True):

@@ -1,16 +1,22 @@
-"""The one decoder for every binary layout."""
+"""The one decoder for every binary layout, which also counts lost packets."""
 
+import math
 import re
+from collections import deque
+from typing import Literal
 
 from emgd.drivers.decoders.decoder import Block
 from emgd.drivers.decoders.layout import PacketLayout
-from emgd.drivers.decoders.messages import MessageCutter
-from emgd.drivers.decoders.sequence import PacketSequence
 from emgd.drivers.source import LinkCounters
 
 _BITS_TO_LOCK = 40
 _BITS_TO_RESUME = 24
 """Less will do once a counter is known, so that a lone packet between junk still counts."""
+_LATE_PACKETS = 32
+"""A counter at most this far behind is an old packet, not a loss of almost a whole wrap."""
+_RESTART_S = 2.0
+"""A jump this much longer than the time that passed is no loss: the device began anew."""
+_MAX_MESSAGE_BYTES = 256
 
 
 class PacketDecoder:
@@ -138,3 +144,74 @@ class PacketDecoder:
         """A layout with no counter has one of no bits, which is always 0."""
         layout = self._layout
         return layout.counter.unpack_from(data, at + layout.counter_at)[0] if layout.counter else 0
+
+
+class PacketSequence:
+    """Follows a counter of ``n_bits`` that rises by ``step`` a packet."""
+
+    def __init__(self, n_bits: int, step: int, packet_rate_hz: float) -> None:
+        self.n_bits, self.step, self.modulus = n_bits, step, 1 << n_bits
+        self.expected: int | None = None
+        self._packet_rate_hz = packet_rate_hz
+        self._recently_lost: deque[int] = deque(maxlen=_LATE_PACKETS)
+
+    def evidence_bits(self, counter: int) -> int:
+        """How unlikely junk is to come as near to the expected counter."""
+        if self.expected is None:
+            return 0
+        distance = (counter - self.expected) % self.modulus
+        return self.n_bits - min(distance, self.modulus - distance).bit_length()
+
+    def place(
+        self, counter: int, unexplained_s: float
+    ) -> int | Literal["repeated", "reordered", "restart"]:
+        """The packets lost before this one, which is expected from now on unless it is old.
+
+        ``unexplained_s`` is the time since the last packet that no received bytes account for.
+        It alone tells how often the counter wrapped during a gap.
+        """
+        expected = counter if self.expected is None else self.expected
+        ahead = (counter - expected) % self.modulus
+        due = unexplained_s * self._packet_rate_hz * self.step
+        late_limit = min(_LATE_PACKETS * self.step, self.modulus // 4)
+        if self.modulus - ahead <= late_limit and due < self.modulus / 2:
+            if counter not in self._recently_lost:
+                return "repeated"
+            self._recently_lost.remove(counter)
+            return "reordered"
+        self.expected = counter
+        if ahead == 0:
+            return 0
+        # Delay also passes time, so round down unless most of another wrap is missing.
+        n_wraps = max(0, math.floor((due - ahead) / self.modulus + 0.25))
+        n_lost = (ahead + n_wraps * self.modulus) // self.step
+        if n_lost / self._packet_rate_hz > max(unexplained_s, 0) + _RESTART_S:
+            return "restart"
+        recent = range(min(n_lost, _LATE_PACKETS), 0, -1)
+        self._recently_lost.extend((counter - back * self.step) % self.modulus for back in recent)
+        return n_lost
+
+
+class MessageCutter:
+    """Removes everything from ``opening`` to ``closing``, however the bytes are cut."""
+
+    def __init__(self, opening: bytes, closing: bytes) -> None:
+        self._opening, self._closing = opening, closing
+        self._held = b""
+
+    def cut(self, data: bytes) -> bytes:
+        """The bytes that are now known to lie outside any message."""
+        opening, data, self._held = self._opening, self._held + data, b""
+        if opening[0] not in data:
+            return data
+        kept = b""
+        while (first := data.find(opening)) >= 0:
+            kept, data = kept + data[:first], data[first:]
+            last = data.find(self._closing, len(opening), _MAX_MESSAGE_BYTES)
+            if last < 0 and len(data) < _MAX_MESSAGE_BYTES:
+                self._held = data
+                return kept
+            data = data[len(opening) :] if last < 0 else data[last + len(self._closing) :]
+        n_held = max(n for n in range(len(opening)) if data.endswith(opening[:n]))
+        self._held = data[len(data) - n_held :]
+        return kept + data[: len(data) - n_held]

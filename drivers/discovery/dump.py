@@ -1,14 +1,24 @@
-"""Shows a device's raw bytes, for someone who is writing its profile."""
+"""Shows a device's raw bytes or notifications, for someone who is writing its profile."""
 
+import asyncio
 import threading
+import time
 from collections.abc import Iterator
 
 import numpy as np
+from bleak import BleakClient
+from bleak.backends.characteristic import BleakGATTCharacteristic
 
 from emgd.drivers.discovery.probe import listen
 from emgd.drivers.errors import DriverError
-from emgd.drivers.profiles.links import SerialLink
-from emgd.drivers.profiles.profile import Profile
+from emgd.drivers.profiles.profile import BleLink, Profile, SerialLink
+from emgd.drivers.transports.ble.connection import (
+    DeviceClaim,
+    connecting,
+    disconnect,
+    find_device,
+    send_commands,
+)
 from emgd.drivers.transports.handshake import NoReplyError, start_device, stop_device
 from emgd.drivers.transports.serial.port import SerialPort
 from emgd.drivers.transports.serial.source import BOOT_S
@@ -87,3 +97,32 @@ def _find_packets(data: bytes) -> tuple[int, list[str]] | None:
             layout = np.roll(np.where(is_fixed, words, "??"), -start).tolist()
             best_score, found = score, (len(values) - n_bytes + start, layout)
     return found
+
+
+async def explore(address: str | None, link: BleLink | None, dump_s: float) -> list[str]:
+    """Lines on the characteristics, and on all that they notify in ``dump_s`` once started."""
+    claim, began_s = DeviceClaim(), time.monotonic()
+    lines: list[str] = []
+
+    def take(characteristic: BleakGATTCharacteristic, data: bytearray) -> None:
+        origin = f"{time.monotonic() - began_s:7.3f} s  {characteristic.uuid[:8]}"
+        lines.append(f"{origin}  {len(data):3} bytes  {as_hex(bytes(data))}")
+
+    try:
+        client = BleakClient(await find_device(link, address, claim))
+        try:
+            async with connecting(client):
+                for service in client.services:
+                    lines.append(f"service {service.uuid}")
+                    for one in sorted(service.characteristics, key=lambda one: one.handle):
+                        lines.append(f"  {one.uuid}  {', '.join(one.properties)}")
+                        if dump_s and "notify" in one.properties:
+                            await client.start_notify(one, take, bluez={"use_start_notify": True})
+                if link and dump_s:
+                    await send_commands(client, link, link.start)
+            await asyncio.sleep(dump_s)
+        finally:
+            await disconnect(client, link, is_urgent=False)
+    finally:
+        claim.release()
+    return lines

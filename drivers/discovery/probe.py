@@ -5,8 +5,7 @@ import time
 from collections.abc import Callable, Sequence
 
 from emgd.drivers.errors import DriverError
-from emgd.drivers.profiles.links import SerialLink
-from emgd.drivers.profiles.profile import Profile
+from emgd.drivers.profiles.profile import Profile, SerialLink
 from emgd.drivers.source import LinkCounters
 from emgd.drivers.transports.handshake import NoReplyError, start_device, stop_device
 from emgd.drivers.transports.receiver import make_decoder

@@ -7,19 +7,19 @@ from msgspec import Struct
 from serial.tools.list_ports import comports
 
 from emgd.drivers.profiles.load import builtin_profiles
-from emgd.drivers.transports.ble.adapter import BLE_ERRORS, CALL_S, explain_adapter, is_match
+from emgd.drivers.transports.ble.connection import BLE_ERRORS, CALL_S, explain_adapter, is_match
 from emgd.drivers.transports.lsl_library import load_lsl
-from emgd.drivers.transports.serial.port_names import stable_links
+from emgd.drivers.transports.serial.port import stable_links
 
 
-class Port(Struct):
+class SeenPort(Struct):
     """``path`` is one that survives replugging, if there is such."""
 
     path: str
     description: str
 
 
-class BleDevice(Struct):
+class SeenBleDevice(Struct):
     """``profile`` is the built-in one that it advertises, if any."""
 
     address: str
@@ -28,7 +28,7 @@ class BleDevice(Struct):
     profile: str
 
 
-class Stream(Struct):
+class SeenStream(Struct):
     """``rate_hz`` is 0 if irregular."""
 
     name: str
@@ -38,10 +38,10 @@ class Stream(Struct):
     host: str
 
 
-def list_ports() -> list[Port]:
+def list_ports() -> list[SeenPort]:
     """The serial ports."""
     return [
-        Port(
+        SeenPort(
             str(next(iter(stable_links(port.device)), port.device)),
             "" if port.description == "n/a" else port.description,
         )
@@ -49,7 +49,7 @@ def list_ports() -> list[Port]:
     ]
 
 
-def list_ble_devices(scan_s: float) -> list[BleDevice]:
+def list_ble_devices(scan_s: float) -> list[SeenBleDevice]:
     """Those that advertise: known ones first, then the nearest."""
     scan = BleakScanner.discover(scan_s, return_adv=True)
     try:
@@ -63,14 +63,14 @@ def list_ble_devices(scan_s: float) -> list[BleDevice]:
         fits = (
             key for key, link in links.items() if is_match(link, name, advertised.service_uuids)
         )
-        devices.append(BleDevice(device.address, name, advertised.rssi, next(fits, "")))
+        devices.append(SeenBleDevice(device.address, name, advertised.rssi, next(fits, "")))
     return sorted(devices, key=lambda device: (not device.profile, -device.rssi_dbm))
 
 
-def list_streams(wait_s: float, network: bool) -> list[Stream]:
+def list_streams(wait_s: float, network: bool) -> list[SeenStream]:
     """The LSL streams on this machine, or with ``network`` also beyond it."""
     streams = [
-        Stream(one.name(), one.type(), one.channel_count(), one.nominal_srate(), one.hostname())
+        SeenStream(one.name(), one.type(), one.channel_count(), one.nominal_srate(), one.hostname())
         for one in load_lsl(network).resolve_streams(wait_s)
     ]
     return sorted(streams, key=lambda stream: stream.name)

@@ -1,19 +1,104 @@
-"""A device profile, checked as a whole. docs/profiles.md explains each key."""
+"""A device profile and its tables, checked as a whole. docs/profiles.md explains each key."""
 
+import re
 from typing import Annotated, Literal, Self
 
 from msgspec import Meta, Struct
 from msgspec.structs import replace
 
-from emgd.drivers.decoders.layout import PacketFormat, PacketLayout
+from emgd.drivers.decoders.layout import PacketFormat, PacketLayout, parse_hex
 from emgd.drivers.errors import DriverError
-from emgd.drivers.profiles.links import BleLink, LslLink, SerialLink
 from emgd.drivers.samples import MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ
 from emgd.drivers.source import SignalInfo
 
+_MIN_BAUD, _MAX_BAUD = 300, 20_000_000
+Baud = Annotated[int, Meta(ge=_MIN_BAUD, le=_MAX_BAUD)]
+
+_UUID = re.compile(r"[0-9a-f]{4}|[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}", re.IGNORECASE)
 _Channels = Annotated[int, Meta(ge=1, le=MAX_CHANNELS)]
 _Rate = Annotated[float, Meta(ge=MIN_RATE_HZ, le=MAX_RATE_HZ)]
 _FEWEST_SYNC_BITS = 2
+
+
+def check_baud(baud: int | None) -> None:
+    """Refuse a value of ``--baud`` that no port has."""
+    if baud is not None and not _MIN_BAUD <= baud <= _MAX_BAUD:
+        raise DriverError(f"--baud must be from {_MIN_BAUD} to {_MAX_BAUD}, not {baud}")
+
+
+class Command(Struct, frozen=True, forbid_unknown_fields=True):
+    """Bytes for the device, as ``text`` or as ``hex``."""
+
+    text: str = ""
+    hex: str = ""
+
+    def __post_init__(self) -> None:
+        if bool(self.text) == bool(self.hex) or not self.data:
+            raise ValueError('a command needs either text or hex, as in { text = "START\\n" }')
+
+    @property
+    def data(self) -> bytes:
+        """What is sent."""
+        return parse_hex("hex", self.hex) if self.hex else self.text.encode()
+
+
+class SerialCommand(Command, frozen=True, forbid_unknown_fields=True):
+    """A command whose answer may have to be awaited."""
+
+    reply: str = ""
+    """The text with which the answer ends."""
+    identifies: bool = False
+    """The answer is a line that names a variant."""
+
+
+class SerialLink(Struct, frozen=True, forbid_unknown_fields=True):
+    """A serial port, at 8N1."""
+
+    baud: Baud | Annotated[tuple[Baud, ...], Meta(min_length=1)] = 115200
+    start: tuple[SerialCommand, ...] = ()
+    stop: tuple[Command, ...] = ()
+
+    @property
+    def bauds(self) -> tuple[int, ...]:
+        """The baud rates to try, in order."""
+        return (self.baud,) if isinstance(self.baud, int) else self.baud
+
+
+class BleLink(Struct, frozen=True, forbid_unknown_fields=True):
+    """Notifications over Bluetooth Low Energy."""
+
+    service: str
+    notify: str | Annotated[tuple[str, ...], Meta(min_length=1)]
+    write: str = ""
+    name: str = ""
+    """How the advertised name begins, for a device that does not advertise its service."""
+    stream: bool = False
+    """Lines or packets may straddle notifications."""
+    start: tuple[Command, ...] = ()
+    stop: tuple[Command, ...] = ()
+
+    def __post_init__(self) -> None:
+        uuids = [("service", self.service), *(("notify", uuid) for uuid in self.notified)]
+        for key, uuid in uuids + ([("write", self.write)] if self.write else []):
+            if not _UUID.fullmatch(uuid):
+                raise ValueError(
+                    f"{key} must be a UUID, such as 6e400001-b5a3-f393-e0a9-e50e24dcca9e or ffe0, "
+                    f"not {uuid!r}"
+                )
+        if (self.start or self.stop) and not self.write:
+            raise ValueError("start and stop need write, the characteristic that takes commands")
+
+    @property
+    def notified(self) -> tuple[str, ...]:
+        """The characteristics that carry samples."""
+        return (self.notify,) if isinstance(self.notify, str) else self.notify
+
+
+class LslLink(Struct, frozen=True, forbid_unknown_fields=True):
+    """A stream that another program publishes: the one of this ``name``, or else of this type."""
+
+    name: str = ""
+    type: str = "EMG"
 
 
 def check_rate(rate_hz: float) -> None:
@@ -22,7 +107,7 @@ def check_rate(rate_hz: float) -> None:
         raise DriverError(f"--rate must be from {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz, not {rate_hz:g}")
 
 
-class Variant(Struct, frozen=True, forbid_unknown_fields=True):
+class BoardVariant(Struct, frozen=True, forbid_unknown_fields=True):
     """One of several boards that share a protocol."""
 
     channels: _Channels
@@ -45,7 +130,7 @@ class Profile(Struct, frozen=True, forbid_unknown_fields=True):
     ble: BleLink | None = None
     lsl: LslLink | None = None
     packet: PacketFormat | None = None
-    variants: Annotated[tuple[Variant, ...], Meta(max_length=64)] = ()
+    variants: Annotated[tuple[BoardVariant, ...], Meta(max_length=64)] = ()
 
     def __post_init__(self) -> None:
         if not (self.serial or self.ble or self.lsl):

@@ -9,9 +9,8 @@ from dbus_fast.aio import MessageBus
 
 from emgd.drivers.errors import DriverError
 from emgd.drivers.profiles.profile import Profile
-from emgd.drivers.simulation.bluez import SimulatedBlueZ
-from emgd.drivers.simulation.byte_device import ByteDevice
-from emgd.drivers.simulation.private_bus import private_bus
+from emgd.drivers.simulation.bluez import SimulatedBlueZ, private_bus
+from emgd.drivers.simulation.device import ByteDevice
 
 T = TypeVar("T")
 

@@ -1,15 +1,22 @@
-"""As much of BlueZ as bleak needs: one adapter, and one device near it."""
+"""As much of BlueZ as bleak needs, on a private D-Bus where it never meets the real one."""
 
 import asyncio
+import shutil
+import subprocess
+import tempfile
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 from bleak.uuids import normalize_uuid_str
 from dbus_fast import Message, MessageType, Variant
 from dbus_fast.aio import MessageBus
 
-from emgd.drivers.profiles.links import BleLink
+from emgd.drivers.errors import DriverError
+from emgd.drivers.profiles.profile import BleLink
 
 _ADAPTER_PATH = "/org/bluez/hci0"
 _ADAPTER, _DEVICE = "org.bluez.Adapter1", "org.bluez.Device1"
@@ -20,6 +27,19 @@ _SIGNATURES = {bool: "b", int: "n", str: "s", list: "as", bytes: "ay"}
 _ADVERTISING_S = 0.05
 _KEPT_CALLS = 100
 _MESSAGE_COST_BYTES, _MOST_UNREAD_BYTES = 1024, 32768
+_CONFIG = """\
+<busconfig>
+  <listen>{address}</listen>
+  <auth>EXTERNAL</auth>
+  <policy context="default">
+    <allow own="*"/>
+    <allow send_destination="*"/>
+    <allow receive_sender="*"/>
+  </policy>
+</busconfig>
+"""
+# The shell ends the bus when its input closes, which also happens if this process is killed.
+_UNTIL_INPUT_CLOSES = '"$@" & exec >&-; read -r _; kill $!; wait'
 
 
 class SimulatedBlueZ:
@@ -179,3 +199,29 @@ def _variants(values: dict[str, Any]) -> dict[str, Variant]:
         key: Variant("o" if key in paths else _SIGNATURES[type(value)], value)
         for key, value in values.items()
     }
+
+
+@contextmanager
+def private_bus() -> Iterator[str]:
+    """Run a dbus-daemon that only this user can reach. Yields its address."""
+    if not (program := shutil.which("dbus-daemon")):
+        raise DriverError(
+            "a simulated BLE device needs the program dbus-daemon. Install the package dbus-daemon "
+            "(or dbus), or simulate a serial device such as --device text"
+        )
+    with tempfile.TemporaryDirectory(prefix="emgd-") as folder:
+        address, config = f"unix:path={quote(folder)}/bus", Path(folder, "bus.conf")
+        config.write_text(_CONFIG.format(address=address))
+        command = [program, "--nofork", "--print-address", f"--config-file={config}"]
+        with subprocess.Popen(
+            ["/bin/sh", "-c", _UNTIL_INPUT_CLOSES, "sh", *command],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,  # Ctrl-C must not end it before its clients
+        ) as bus:
+            if not (bus.stdout and bus.stdout.readline()):
+                raise DriverError(
+                    f"dbus-daemon cannot listen in {folder}. Set TMPDIR to a short, writable path"
+                )
+            yield address

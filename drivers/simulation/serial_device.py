@@ -14,9 +14,8 @@ from pathlib import Path
 from typing import Any
 
 from emgd.drivers.errors import DriverError
-from emgd.drivers.profiles.links import SerialLink
-from emgd.drivers.profiles.profile import Profile
-from emgd.drivers.simulation.byte_device import ByteDevice
+from emgd.drivers.profiles.profile import Profile, SerialLink
+from emgd.drivers.simulation.device import ByteDevice
 
 _POLL_S = 0.05
 _FLUSH_WAIT_S = 1.0

@@ -5,9 +5,8 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 
-from emgd.drivers.profiles.links import Command, SerialCommand
-from emgd.drivers.profiles.profile import Profile
-from emgd.drivers.transports.link_error import LinkError
+from emgd.drivers.profiles.profile import Command, Profile, SerialCommand
+from emgd.drivers.source import LinkError
 from emgd.drivers.transports.serial.port import SerialPort
 
 POLL_S = 0.2

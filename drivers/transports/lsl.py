@@ -6,11 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from emgd.drivers.profiles.links import LslLink
-from emgd.drivers.profiles.profile import Profile
+from emgd.drivers.profiles.profile import LslLink, Profile
 from emgd.drivers.samples import Floats
-from emgd.drivers.source import LinkCounters, SignalInfo, Sink
-from emgd.drivers.transports.link_error import LinkError
+from emgd.drivers.source import LinkCounters, LinkError, SignalInfo, Sink
 from emgd.drivers.transports.lsl_library import load_lsl
 from emgd.drivers.transports.receiver import READ_PERIOD_S
 

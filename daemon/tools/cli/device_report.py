@@ -10,8 +10,7 @@ import msgspec
 
 from emgd.daemon.errors import UsageError
 from emgd.daemon.wording import printable
-from emgd.drivers.discovery.dump import dump_port
-from emgd.drivers.discovery.gatt import explore
+from emgd.drivers.discovery.dump import dump_port, explore
 from emgd.drivers.discovery.measure import Measurement, measure
 from emgd.drivers.discovery.probe import identify
 from emgd.drivers.discovery.survey import list_ble_devices, list_ports, list_streams

@@ -9,13 +9,15 @@ from contextlib import suppress
 from bleak import BleakClient
 from bleak.backends.device import BLEDevice
 
-from emgd.drivers.profiles.links import BleLink
-from emgd.drivers.profiles.profile import Profile
-from emgd.drivers.source import LinkCounters, Sink
-from emgd.drivers.transports.ble.adapter import find_device
-from emgd.drivers.transports.ble.claim import DeviceClaim
-from emgd.drivers.transports.ble.connection import connecting, disconnect, send_commands
-from emgd.drivers.transports.link_error import LinkError
+from emgd.drivers.profiles.profile import BleLink, Profile
+from emgd.drivers.source import LinkCounters, LinkError, Sink
+from emgd.drivers.transports.ble.connection import (
+    DeviceClaim,
+    connecting,
+    disconnect,
+    find_device,
+    send_commands,
+)
 from emgd.drivers.transports.receiver import Receiver
 
 _SILENT_S = 2.0

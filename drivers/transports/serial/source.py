@@ -3,14 +3,11 @@
 import threading
 import time
 
-from emgd.drivers.profiles.links import SerialLink
-from emgd.drivers.profiles.profile import Profile
-from emgd.drivers.source import LinkCounters, Sink
+from emgd.drivers.profiles.profile import Profile, SerialLink
+from emgd.drivers.source import LinkCounters, LinkError, Sink
 from emgd.drivers.transports.handshake import POLL_S, NoReplyError, start_device, stop_device
-from emgd.drivers.transports.link_error import LinkError
 from emgd.drivers.transports.receiver import Receiver
-from emgd.drivers.transports.serial.port import SerialPort
-from emgd.drivers.transports.serial.port_names import PortName
+from emgd.drivers.transports.serial.port import PortName, SerialPort
 
 _BACKLOG_BYTES = 3500
 """Nearly the terminal's whole buffer. When that fills, a USB bridge begins to drop bytes."""

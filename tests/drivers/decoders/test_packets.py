@@ -6,11 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from emgd.drivers.decoders.checksums import CHECKSUMS
-from emgd.drivers.decoders.encodings import EncodingName
-from emgd.drivers.decoders.layout import PacketFormat
-from emgd.drivers.profiles.links import SerialLink
-from emgd.drivers.profiles.profile import Profile
+from emgd.drivers.decoders.layout import CHECKSUMS, EncodingName, PacketFormat
+from emgd.drivers.profiles.profile import Profile, SerialLink
 from emgd.drivers.simulation.encoder import PacketEncoder
 from emgd.drivers.source import LinkCounters
 from emgd.drivers.transports.receiver import make_decoder

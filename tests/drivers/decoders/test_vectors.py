@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from emgd.drivers.decoders.checksums import CHECKSUMS
+from emgd.drivers.decoders.layout import CHECKSUMS
 from emgd.drivers.profiles.load import load_profile
 from tests.support.decoding import decode, variant
 

@@ -4,8 +4,7 @@ from contextlib import contextmanager
 import pytest
 
 from emgd.drivers.discovery import dump, probe
-from emgd.drivers.discovery.dump import describe_bytes, dump_port
-from emgd.drivers.discovery.gatt import explore
+from emgd.drivers.discovery.dump import describe_bytes, dump_port, explore
 from emgd.drivers.discovery.measure import Measurement, measure
 from emgd.drivers.errors import DriverError
 from emgd.drivers.open import open_source

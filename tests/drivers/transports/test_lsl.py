@@ -1,8 +1,8 @@
 import numpy as np
 from msgspec.structs import replace
 
-from emgd.drivers.profiles.links import LslLink
 from emgd.drivers.profiles.load import load_profile
+from emgd.drivers.profiles.profile import LslLink
 from emgd.drivers.simulation.lsl_device import SimulatedLslDevice
 from emgd.drivers.source import SignalInfo
 from emgd.drivers.transports.lsl_library import load_lsl

@@ -39,7 +39,7 @@ def command(
     Example: emgd devices /dev/ttyACM0
     """
     from emgd.daemon.tools.cli import device_report
-    from emgd.drivers.profiles.links import check_baud
+    from emgd.drivers.profiles.profile import check_baud
 
     check_baud(baud)
     if target and (port or address):

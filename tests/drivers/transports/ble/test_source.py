@@ -7,9 +7,9 @@ import pytest
 
 from emgd.drivers.open import open_source
 from emgd.drivers.profiles.load import load_profile
-from emgd.drivers.simulation import private_bus
+from emgd.drivers.simulation import bluez
 from emgd.drivers.simulation.ble_device import SimulatedBleDevice
-from emgd.drivers.transports.ble import adapter as ble_adapter
+from emgd.drivers.transports.ble import connection
 from emgd.drivers.transports.ble import source as ble_source
 from tests.support.decoding import random_samples
 from tests.support.programs import need_program, wait_until
@@ -33,7 +33,7 @@ def sleeve():
 @pytest.fixture
 def impatient(monkeypatch):
     monkeypatch.setattr(ble_source, "_SILENT_S", 0.4)
-    monkeypatch.setattr(ble_adapter, "_SCAN_S", 0.3)
+    monkeypatch.setattr(connection, "_SCAN_S", 0.3)
 
 
 @pytest.mark.parametrize(
@@ -209,7 +209,7 @@ def test_an_error_in_the_sink_ends_the_run(sleeve):
 def test_no_bus_and_no_bluez_name_the_cure(monkeypatch):
     with Reader(SLEEVE) as reader:
         assert "systemctl start bluetooth" in reader.fault("no-bluetooth")
-    with private_bus.private_bus() as address:
+    with bluez.private_bus() as address:
         monkeypatch.setitem(os.environ, "DBUS_SYSTEM_BUS_ADDRESS", address)
         with Reader(SLEEVE) as reader:
             assert "systemctl start bluetooth" in reader.fault("no-bluetooth")
@@ -217,8 +217,6 @@ def test_no_bus_and_no_bluez_name_the_cure(monkeypatch):
 
 def test_a_bus_that_forbids_bluetooth_names_the_cure(monkeypatch):
     forbidding = '<deny send_destination="org.bluez"/></policy>'
-    monkeypatch.setattr(
-        private_bus, "_CONFIG", private_bus._CONFIG.replace("</policy>", forbidding)
-    )
+    monkeypatch.setattr(bluez, "_CONFIG", bluez._CONFIG.replace("</policy>", forbidding))
     with reachable(SimulatedBleDevice(SLEEVE)), Reader(SLEEVE) as reader:
         assert "usermod -aG bluetooth" in reader.fault("no-permission")

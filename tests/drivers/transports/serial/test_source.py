@@ -8,7 +8,7 @@ from emgd.drivers.profiles.load import load_profile, profile_path
 from emgd.drivers.simulation.serial_device import SimulatedSerialDevice
 from emgd.drivers.source import SignalInfo
 from emgd.drivers.transports import handshake
-from emgd.drivers.transports.serial import port_names
+from emgd.drivers.transports.serial import port as serial_port
 from emgd.drivers.transports.serial import source as serial_source
 from tests.support.decoding import random_samples
 from tests.support.programs import wait_until
@@ -89,7 +89,7 @@ def test_a_port_may_come_late_go_and_come_back(tmp_path):
 
 def test_a_board_is_followed_to_its_new_name_but_not_to_another_socket(tmp_path, monkeypatch):
     by_id, by_path = folders = tmp_path / "by-id", tmp_path / "by-path"
-    monkeypatch.setattr(port_names, "STABLE_FOLDERS", folders)
+    monkeypatch.setattr(serial_port, "STABLE_FOLDERS", folders)
     by_id.mkdir()
     by_path.mkdir()
     with (
