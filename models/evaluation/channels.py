@@ -17,7 +17,7 @@ from emgd.models.evaluation.splits import Fold, check_distinct, sessions, split_
 from emgd.models.labelled import Floats, LabelledSignal
 from emgd.models.recipes.catalog import Recipe
 from emgd.models.recipes.published.recipe import Filters, PublishedRecipe
-from emgd.models.recipes.published.thresholds import Filtered
+from emgd.models.recipes.published.segmenters import Filtered
 from emgd.models.recipes.training_set import TrainingSet, gesture_names
 from emgd.models.repetitions import entity, gesture_labels
 

@@ -4,22 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emgd.models.classifiers.predictor import (
-    Examples,
-    fit_projection,
-    gesture_correlations,
-    standardised,
-)
 from emgd.models.evaluation.evaluate import Setup, fold_gestures
 from emgd.models.evaluation.splits import Fold, cut
 from emgd.models.labelled import Floats, LabelledSignal
 from emgd.models.recipes.catalog import Recipe
-from emgd.models.recipes.published.cutter import describe
-from emgd.models.recipes.published.feature_set import Column
-from emgd.models.recipes.published.papers import ThumbRecipe
-from emgd.models.recipes.published.recipe import PublishedRecipe
-from emgd.models.recipes.published.segmenters import FiveThresholds
-from emgd.models.recipes.published.thresholds import Runs, open_runs
+from emgd.models.recipes.published.features import Column
+from emgd.models.recipes.published.predictor import (
+    FeatureTable,
+    fit_projection,
+    gesture_correlations,
+    standardised,
+)
+from emgd.models.recipes.published.recipe import PublishedRecipe, ThumbRecipe, describe
+from emgd.models.recipes.published.segmenters import FiveThresholds, Runs, open_runs
 from emgd.models.recognizer import Event, replay
 from emgd.models.repetitions import gesture_labels
 from emgd.models.signal.segmenter import Gate, Segmenter
@@ -55,8 +52,8 @@ class FeatureView(NamedTuple):
     between: Floats
     """(n_features, n_features), averaged over channels; of a lone feature, channel by channel."""
     gestures: tuple[str, ...]
-    train: Examples
-    test: Examples | None
+    train: FeatureTable
+    test: FeatureTable | None
     """Their ``features`` are (n_examples, 2)."""
 
 
@@ -89,7 +86,7 @@ def view_features(fold: Fold, recipe: Recipe, setup: Setup) -> FeatureView:
         apart = [Column(f"{value} {channels[place]}", 0) for value, place in train.columns]
         train = train._replace(columns=apart)
 
-    def projected(examples: Examples) -> Examples:
+    def projected(examples: FeatureTable) -> FeatureTable:
         shown = examples.thinned(_MOST_POINTS)
         points = projection.apply(shown.features)
         return shown._replace(features=np.pad(points, ((0, 0), (0, 2 - points.shape[1]))))
@@ -107,7 +104,7 @@ def view_features(fold: Fold, recipe: Recipe, setup: Setup) -> FeatureView:
     )
 
 
-def _between_features(examples: Examples) -> Floats:
+def _between_features(examples: FeatureTable) -> Floats:
     z, place = standardised(examples.features), {c: i for i, c in enumerate(examples.columns)}
     values = dict.fromkeys(column.value for column in examples.columns)
     per_channel = []

@@ -16,7 +16,6 @@ from typing import Any, Literal, NamedTuple, TypeVar
 import joblib
 
 from emgd.models.caution import DEFAULT_CAUTION
-from emgd.models.classifiers.predictor import Examples, Predictor
 from emgd.models.errors import ModelError
 from emgd.models.evaluation.confusion import Confusion, Prediction
 from emgd.models.evaluation.events import EventFigures, EventTally, event_figures, score_events
@@ -24,10 +23,10 @@ from emgd.models.evaluation.held_out import replay_answers
 from emgd.models.evaluation.splits import Fold
 from emgd.models.labelled import LabelledSignal
 from emgd.models.recipes.catalog import Recipe
-from emgd.models.recipes.published.cutter import Cut, describe
-from emgd.models.recipes.published.feature_set import FeatureSet
-from emgd.models.recipes.published.recipe import PublishedRecipe
-from emgd.models.recipes.published.rule import PublishedRule
+from emgd.models.recipes.published.features import FeatureSet
+from emgd.models.recipes.published.predictor import FeatureTable, Predictor
+from emgd.models.recipes.published.recipe import Cut, PublishedRecipe, describe
+from emgd.models.recipes.published.rules import PublishedRule
 from emgd.models.recipes.published.segmenters import Windows
 from emgd.models.recipes.training_set import TrainingSet, gather, gesture_names, moving_channels
 from emgd.models.recognizer import replay
@@ -116,12 +115,12 @@ def fold_gestures(fold: Fold) -> tuple[str, ...]:
 
 def describe_test(
     cuts: Sequence[Cut], features: FeatureSet, gestures: Sequence[str]
-) -> Examples | None:
+) -> FeatureTable | None:
     return describe(cuts, features, gestures) if cuts else None
 
 
 def classify(
-    predictor: Predictor, trained: Sequence[str], test: Examples | None, gestures: Sequence[str]
+    predictor: Predictor, trained: Sequence[str], test: FeatureTable | None, gestures: Sequence[str]
 ) -> Confusion:
     """Score a predictor of the gestures ``trained`` on examples of ``gestures``."""
     if test is None:

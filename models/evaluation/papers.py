@@ -10,18 +10,21 @@ from msgspec.structs import replace
 from scipy.spatial.distance import cdist
 from sklearn.metrics import silhouette_score
 
-from emgd.models.classifiers.predictor import standardised
 from emgd.models.errors import ModelError
 from emgd.models.evaluation.channels import listed, study_channels
 from emgd.models.evaluation.evaluate import RecipeVariant, Setup, score_variants
 from emgd.models.evaluation.splits import Fold, SplitKind, check_distinct, sessions, split
 from emgd.models.labelled import LabelledSignal
 from emgd.models.recipes.catalog import Recipe
-from emgd.models.recipes.published.cutter import describe
-from emgd.models.recipes.published.feature_set import FeatureSet
-from emgd.models.recipes.published.features import Context
-from emgd.models.recipes.published.papers import EnvelopeRecipe, ThumbRecipe, TransientRecipe
-from emgd.models.recipes.published.recipe import PublishedRecipe
+from emgd.models.recipes.published.features import Context, FeatureSet
+from emgd.models.recipes.published.predictor import standardised
+from emgd.models.recipes.published.recipe import (
+    EnvelopeRecipe,
+    PublishedRecipe,
+    ThumbRecipe,
+    TransientRecipe,
+    describe,
+)
 from emgd.models.recipes.published.segmenters import GesturePart, Windows
 
 PaperRecipe = EnvelopeRecipe | ThumbRecipe | TransientRecipe

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from emgd.daemon.streams.outlets import source_id
+from emgd.daemon.names import source_id
 from emgd.daemon.streams.subscription import RESOLVE_S
 from emgd.drivers.transports.lsl_library import load_lsl
 
