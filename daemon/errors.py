@@ -17,7 +17,7 @@ _RENAMED_FLAGS = {"kind": "signal", "mains_hz": "mains", "relock_s": "relock"}
 _PYTHON_TERM = re.compile(r"`([a-z_]+)(\(\)|\.[a-z_]+)?(?:=([^`]+))?`")
 
 
-def user_message(error: Exception | str) -> str:
+def user_message(error: BaseException | str) -> str:
     """The message, with a flag or command for each Python term that it has in backticks.
 
     `channels` becomes --channels, `kind="envelope"` --signal envelope, `one_gesture=True`

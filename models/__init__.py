@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from emgd.models.errors import ModelError
+    from emgd.models.errors import ModelError, ModelWarning
     from emgd.models.evaluation.evaluate import evaluate
     from emgd.models.evaluation.splits import split
     from emgd.models.labelled import Label, LabelledSignal
@@ -23,6 +23,7 @@ __all__ = [
     "LabelledSignal",
     "Model",
     "ModelError",
+    "ModelWarning",
     "Recognizer",
     "adapt",
     "evaluate",
@@ -40,6 +41,7 @@ _MODULES = {
     "LabelledSignal": "labelled",
     "Model": "model",
     "ModelError": "errors",
+    "ModelWarning": "errors",
     "Recognizer": "recognizer",
     "adapt": "training",
     "evaluate": "evaluation.evaluate",

@@ -13,6 +13,10 @@ class ModelError(ValueError):
     """
 
 
+class ModelWarning(UserWarning):
+    """Something that the user should know of the recordings. Worded as a ``ModelError`` is."""
+
+
 def list_a_few(names: Iterable[str], n_most: int = _MOST_LISTED) -> str:
     """The distinct names for a message, such as "a.csv, b.csv, c.csv and 37 more"."""
     distinct = list(dict.fromkeys(names))

@@ -50,6 +50,10 @@ class LabelledSignal:
     """What messages call it: the file's name, where there is a file."""
     gaps: tuple[tuple[float, float], ...] = ()
     """(onset_s, duration_s) of each stretch whose samples are only filler."""
+    locks: tuple[tuple[float, bool], ...] = ()
+    """(onset_s, is_locked) for each time that a daemon was locked or unlocked on request."""
+    unit: str = ""
+    """Such as "uV" or "counts"; empty if it is not stated."""
 
     def __post_init__(self) -> None:
         # Converters give integers, whose squares would overflow.
@@ -67,7 +71,8 @@ class LabelledSignal:
         """From a ``Recording`` of ``emgd.drivers``."""
         labels = tuple(Label(*label) for label in recording.labels)
         gaps = tuple((onset_s, duration_s) for _, onset_s, duration_s in recording.gaps)
-        return cls(recording.samples, recording.rate_hz, labels, name, gaps)
+        locks, unit = tuple(getattr(recording, "locks", ())), getattr(recording, "unit", "")
+        return cls(recording.samples, recording.rate_hz, labels, name, gaps, locks, unit)
 
     @property
     def n_channels(self) -> int:

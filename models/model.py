@@ -9,6 +9,7 @@ from emgd.models.recipes.default.wake import WakeTemplates
 from emgd.models.recipes.published.rules import SegmentRule, WindowRule
 from emgd.models.signal.imputation import Imputation
 from emgd.models.signal.kind import SignalKind
+from emgd.models.signal.scale import Scale
 from emgd.models.signal.segmenter import Gate
 from emgd.models.signal.stuck import Stillness
 
@@ -64,6 +65,7 @@ class Model(msgspec.Struct, frozen=True, eq=False):
     """None if no channel can be spared."""
     wake: WakeTemplates | None = None
     """Without it, the wake gesture is a gesture like the others."""
+    scale: Scale | None = None
 
     @property
     def wake_gesture(self) -> str | None:

@@ -1,6 +1,7 @@
 """Turns samples into events, the same however they are cut into chunks."""
 
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterable, Iterator
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from emgd.models.lock import Lock
 from emgd.models.model import Model
 from emgd.models.recipes.decision import REST, Decision
 from emgd.models.signal.filters import CausalFilter
+from emgd.models.signal.scale import ScaleWatch
 from emgd.models.signal.segmenter import Segmenter
 from emgd.models.signal.stuck import StuckWatch
 
@@ -40,6 +42,7 @@ class Recognizer:
 
     It begins ``locked`` if told to, and by default if the model has a wake gesture. It locks after
     ``relock_s`` with no gesture. Unless ``adaptive``, it does not follow changes in the signal.
+    ``unit`` is the signal's, if it states one.
     """
 
     def __init__(
@@ -51,6 +54,7 @@ class Recognizer:
         locked: bool | None = None,
         relock_s: float | None = None,
         adaptive: bool = True,
+        unit: str = "",
     ) -> None:
         check_caution(caution)
         self.model = model
@@ -70,6 +74,11 @@ class Recognizer:
         self._lock = Lock(model.rate_hz, is_locked, relock_s, first_sample)
         self._wake_number = model.gestures.index(model.wake.gesture) + 1 if model.wake else None
         self._was_waking = False
+        self.scale_watch = model.scale and ScaleWatch(model.scale, unit)
+        self.problem: str | None = None
+        """Why it cannot decide, and the cure."""
+        self.hum_hz = 0.0
+        """The mains frequency while hum that the model does not filter is being removed; else 0."""
         self._decider = model.rule.start(caution, adaptive)
         self._columns = np.array(model.frontend.columns)
         self._start: Event | None = None
@@ -207,10 +216,40 @@ def replay(
     adaptive: bool = True,
 ) -> Iterator[Event]:
     """The events of a recording. A gap releases, as does the recording's end."""
-    model.frontend.check_fits(signal.name, signal.rate_hz, signal.n_channels)
-    recognizer = Recognizer(model, caution, locked=locked, adaptive=adaptive)
-    for first, stop in signal.unbroken_spans():
-        yield from recognizer.interrupt(first - recognizer.n_samples)
-        for at in range(first, stop, _CHUNK_SAMPLES):
-            yield from recognizer.process(signal.samples[at : min(at + _CHUNK_SAMPLES, stop)])
+    chunks = ((first, signal.samples[first:stop]) for first, stop in signal.unbroken_spans())
+    return replay_chunks(model, signal, chunks, caution, locked=locked, adaptive=adaptive)
+
+
+def replay_chunks(
+    model: Model,
+    about: LabelledSignal,
+    chunks: Iterable[tuple[int, Floats]],
+    caution: float = DEFAULT_CAUTION,
+    *,
+    locked: bool | None = None,
+    adaptive: bool = True,
+) -> Iterator[Event]:
+    """As ``replay``, in constant memory. ``about`` describes the recording, and needs no samples.
+
+    A chunk is the number of its first sample, and (n_samples, n_channels). Samples that no chunk
+    holds are a gap. Unless ``locked`` is given, the lock follows ``about.locks``.
+    """
+    model.frontend.check_fits(about.name, about.rate_hz, about.n_channels)
+    locks = deque((round(t * about.rate_hz), state) for t, state in about.locks if locked is None)
+    while locks and locks[0][0] <= 0:
+        locked = locks.popleft()[1]
+    recognizer = Recognizer(model, caution, locked=locked, adaptive=adaptive, unit=about.unit)
+    scale = recognizer.scale_watch
+    for first, samples in chunks:
+        if first != recognizer.n_samples:
+            yield from recognizer.interrupt(first - recognizer.n_samples)
+        while (at := recognizer.n_samples - first) < len(samples):
+            while locks and locks[0][0] <= recognizer.n_samples:
+                yield from recognizer.set_locked(locks.popleft()[1])
+            stop = min(at + _CHUNK_SAMPLES, locks[0][0] - first if locks else len(samples))
+            yield from recognizer.process(samples[at:stop])
     yield from recognizer.interrupt()
+    for _, state in locks:
+        yield from recognizer.set_locked(state)
+    if scale:
+        scale.report(about.name)

@@ -6,12 +6,14 @@ import os
 import re
 import sys
 import textwrap
+import warnings
 from importlib import import_module
 from typing import Any
 
 import typer
 
 from emgd.daemon.errors import USER_ERRORS, user_message
+from emgd.models.errors import ModelWarning
 
 COMMANDS = {
     "Get started": ("demo", "devices", "calibrate"),
@@ -65,6 +67,11 @@ def build_app(wanted: str) -> typer.Typer:
     return app
 
 
+def _format_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> str:
+    kind = "warning" if issubclass(category, ModelWarning) else category.__name__
+    return f"emgd: {kind}: {user_message(message)}\n"
+
+
 def main() -> None:
     """Run the command named on the command line."""
     # The matrices are small: more BLAS threads only spin. This must precede importing numpy.
@@ -72,6 +79,7 @@ def main() -> None:
         os.environ.setdefault(variable, "1")
     if isinstance(sys.stdout, io.TextIOWrapper):  # a gesture's name may not fit the terminal
         sys.stdout.reconfigure(errors="backslashreplace")
+    warnings.formatwarning = _format_warning
     try:
         match sys.argv[1:]:
             case [] | ["-h" | "--help", *_]:
