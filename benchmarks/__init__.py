@@ -1,1 +1,1 @@
-"""Measurements that need a quiet machine. Run each as ``python -m benchmarks.NAME``."""
+"""The measurements behind the manual's figures. Run each as ``python -m benchmarks.NAME``."""

@@ -1,11 +1,7 @@
 """emgd beside LibEMG, for 16 channels at 1 kHz and 40 decisions a second."""
 
 import json
-import os
-import subprocess
-import sys
 import time
-import venv
 from argparse import ArgumentParser
 from pathlib import Path
 
@@ -13,6 +9,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.live import private_home, run_live, simulated_session
+from benchmarks.peer import DEFAULT_VENV, run_worker
 from emgd.models import Model, Recognizer
 from emgd.models.labelled import Floats
 
@@ -30,28 +27,17 @@ def time_decisions(model: Model, samples: Floats) -> tuple[float, Floats]:
     return float(np.median(costs_s)), gestures
 
 
-def run_libemg(environment: Path, signal_path: Path, paced_s: float) -> dict[str, float]:
-    python = environment / "bin" / "python"
-    if not python.exists():
-        print(f"Installing LibEMG into {environment}", file=sys.stderr)
-        venv.create(environment, with_pip=True)
-    subprocess.run([python, "-m", "pip", "install", "--quiet", "libemg==2.0.3"], check=True)
-    command = [python, Path(__file__).with_name("libemg_decision.py"), signal_path, str(paced_s)]
-    one_thread = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
-    output = subprocess.run(command, check=True, stdout=subprocess.PIPE, env=one_thread).stdout
-    return json.loads(output.splitlines()[-1])
-
-
 def main() -> None:
     parser = ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=60.0)
-    parser.add_argument("--libemg-venv", type=Path, default=Path(".venv-libemg"))
+    parser.add_argument("--libemg-venv", type=Path, default=DEFAULT_VENV)
     options = parser.parse_args()
     with threadpool_limits(1), private_home() as home:
         model, samples = simulated_session(options.seconds)
         decision_s, gestures = time_decisions(model, samples)
         np.savez(home / "signal.npz", samples=samples, classes=gestures.astype(int))
-        peer = run_libemg(options.libemg_venv, home / "signal.npz", options.seconds / 2)
+        arguments = ("decision_worker.py", home / "signal.npz", options.seconds / 2)
+        peer = json.loads(run_worker(options.libemg_venv, *arguments))
         live = run_live(model, samples, home)
     print(f"| | emgd | LibEMG {peer['version']} |\n|---|---|---|")
     print(f"| One decision | {1000 * decision_s:.3f} ms | {1000 * peer['decision_s']:.3f} ms |")
