@@ -1,0 +1,1 @@
+"""Rebuilds the benchmarks' recordings from the public repositories that hold them."""
