@@ -18,6 +18,11 @@ def gesture_labels(signal: LabelledSignal) -> list[Label]:
     return sorted(labels, key=lambda label: label.onset_s)
 
 
+def is_clip(signal: LabelledSignal) -> bool:
+    """Whether one label fills the recording, which then shows neither an onset nor rest."""
+    return len(signal.labels) == 1 and signal.labels[0].duration_s >= 0.99 * signal.duration_s
+
+
 def active_span(amplitude: Floats, span: Span, rest: float) -> Span:
     """From the first to the last time in ``span`` at a quarter of the way from rest to its peak."""
     during = amplitude[slice(*span)]

@@ -3,6 +3,7 @@
 import itertools
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import msgspec
@@ -13,13 +14,20 @@ from emgd.models.classifiers.catalog import Grnn, Svm
 from emgd.models.errors import ModelError
 from emgd.models.evaluation.evaluate import RecipeVariant, Setup, score_variants
 from emgd.models.evaluation.events import TOLERANCE_S
-from emgd.models.evaluation.splits import Fold, check_distinct, sessions, split_repetitions
+from emgd.models.evaluation.splits import (
+    Fold,
+    check_distinct,
+    count_repetitions,
+    divide_clips,
+    sessions,
+    split_repetitions,
+)
 from emgd.models.labelled import Floats, LabelledSignal
 from emgd.models.recipes.catalog import Recipe
 from emgd.models.recipes.published.recipe import Filters, PublishedRecipe
 from emgd.models.recipes.published.segmenters import Filtered
 from emgd.models.recipes.training_set import TrainingSet, gesture_names
-from emgd.models.repetitions import entity, gesture_labels
+from emgd.models.repetitions import entity
 
 _REST_WINDOW_S = 0.1
 _FEWEST_REST_WINDOWS = 5
@@ -153,6 +161,8 @@ class ChannelStudy(NamedTuple):
     """Of nothing, and then of each candidate set."""
     n_tested: int
     """How many repetitions, segments or windows were set aside."""
+    divided: tuple[str, ...] = ()
+    """Gestures that were tested on a part of a clip that training had another part of."""
 
     @property
     def recommended(self) -> Removal:
@@ -213,21 +223,25 @@ def study_channels(
                 {name: testing[at].training_cpu_s for name, at in places.items()},
             )
         )
-    return ChannelStudy(recipe, tolerance, redundancy, removals, testing[0].confusion.total)
+    divided = tuple(sorted({name for fold in final for name in fold.divided}))
+    return ChannelStudy(
+        recipe, tolerance, redundancy, removals, testing[0].confusion.total, divided
+    )
 
 
 def _set_aside(signals: Sequence[LabelledSignal]) -> list[Fold]:
     check_distinct(signals)
     final = []
     for name, wearer, together in sessions(signals):
-        counts = Counter(label.name for signal in together for label in gesture_labels(signal))
+        parts, divided = divide_clips(together, _N_FOLDS, _N_FOLDS)
+        counts = count_repetitions(parts)
         rarest = min(gesture_names(together), key=counts.__getitem__)
         if counts[rarest] < _N_FOLDS:
             raise ModelError(
                 f"{name or together[0].name}: {rarest!r} has {counts[rarest]} of the {_N_FOLDS} "
                 "repetitions that it takes to train, to choose channels and to test. Record more"
             )
-        final.append(split_repetitions(together, _N_FOLDS, wearer, name)[-1])
+        final.append(replace(split_repetitions(parts, _N_FOLDS, wearer, name)[-1], divided=divided))
     return final
 
 

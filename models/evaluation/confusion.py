@@ -1,7 +1,7 @@
 """Which gesture was taken for which."""
 
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
@@ -43,6 +43,13 @@ class Confusion(msgspec.Struct, frozen=True):
             rows = [gestures.index(name) for name in part.gestures]
             counts[np.ix_(rows, [*rows, len(gestures)])] += part.counts
         return cls(tuple(gestures), counts.tolist())
+
+    def sorted_by(self, key: Callable[[str], Any]) -> "Confusion":
+        """The same counts, with the gestures in another order."""
+        gestures = sorted(self.gestures, key=key)
+        rows = [self.gestures.index(name) for name in gestures]
+        counts = [[self.counts[row][column] for column in (*rows, -1)] for row in rows]
+        return Confusion(tuple(gestures), counts)
 
     @property
     def total(self) -> int:

@@ -1,4 +1,4 @@
-"""The signal, events and features of one fold, for a report's figures."""
+"""The signal, events and features of a test, for a report's figures."""
 
 from typing import NamedTuple
 
@@ -7,6 +7,7 @@ import numpy as np
 from emgd.models.evaluation.evaluate import Setup, fold_gestures
 from emgd.models.evaluation.splits import Fold, cut
 from emgd.models.labelled import Floats, LabelledSignal
+from emgd.models.model import Model
 from emgd.models.recipes.catalog import Recipe
 from emgd.models.recipes.published.features import Column
 from emgd.models.recipes.published.predictor import (
@@ -17,6 +18,7 @@ from emgd.models.recipes.published.predictor import (
 )
 from emgd.models.recipes.published.recipe import PublishedRecipe, ThumbRecipe, describe
 from emgd.models.recipes.published.segmenters import FiveThresholds, Runs, open_runs
+from emgd.models.recipes.training_set import TrainingSet
 from emgd.models.recognizer import Event, replay
 from emgd.models.repetitions import gesture_labels
 from emgd.models.signal.segmenter import Gate, Segmenter
@@ -58,17 +60,26 @@ class FeatureView(NamedTuple):
 
 
 def trace_fold(fold: Fold, recipe: Recipe, setup: Setup, caution: float) -> Trace:
-    training = setup.gather(fold.train)
-    model = recipe.fit(training)
+    model = recipe.fit(setup.gather(fold.train))
     # The trial with the most gestures shows the most.
     whole, (from_s, _) = max(fold.test, key=lambda trial: len(gesture_labels(trial.alone())))
     onset_s = next((x.onset_s for x in gesture_labels(whole) if x.end_s > from_s), from_s)
-    begin_s = max(onset_s - _TRACE_LEAD_S, 0.0)
+    return trace_from(model, whole, list(replay(model, whole, caution)), onset_s)
+
+
+def trace_from(model: Model, whole: LabelledSignal, events: list[Event], from_s: float) -> Trace:
+    """The stretch that begins a little before ``from_s``, given the events of the whole."""
+    first = max(round((from_s - _TRACE_LEAD_S) * whole.rate_hz), 0)
+    begin_s = first / whole.rate_hz
     signal = cut(whole, begin_s, begin_s + _TRACE_S, as_context=True)
-    filtered = training.filtered(signal, model.filter_sections)
+    filtered = TrainingSet([signal], (), model.frontend).filtered(signal, model.filter_sections)
     energy, is_open = Segmenter(model.gate).process(filtered)
     # The last sample releases what is held, which says nothing about the recipe.
-    events = [e for e in replay(model, signal, caution) if e.sample < len(filtered) - 1]
+    events = [
+        event._replace(sample=event.sample - first, onset_sample=event.onset_sample - first)
+        for event in events
+        if 0 <= event.sample - first < len(filtered) - 1
+    ]
     channels = model.frontend.channels
     return Trace(signal, channels, filtered, energy, model.gate, open_runs(is_open), events)
 

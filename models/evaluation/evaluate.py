@@ -18,8 +18,13 @@ import joblib
 from emgd.models.caution import DEFAULT_CAUTION
 from emgd.models.errors import ModelError
 from emgd.models.evaluation.confusion import Confusion, Prediction
-from emgd.models.evaluation.events import EventFigures, EventTally, event_figures, score_events
-from emgd.models.evaluation.held_out import replay_answers
+from emgd.models.evaluation.events import (
+    EventFigures,
+    EventTally,
+    event_figures,
+    first_answers,
+    score_events,
+)
 from emgd.models.evaluation.splits import Fold
 from emgd.models.labelled import LabelledSignal
 from emgd.models.recipes.catalog import Recipe
@@ -158,7 +163,11 @@ def _score_by_replay(recipe: Recipe, fold: Fold, training: TrainingSet) -> Score
     began_s = time.thread_time()
     model = recipe.fit(training)
     cpu_s = time.thread_time() - began_s
-    answers = replay_answers(model, fold.test, DEFAULT_CAUTION)
+    answers = [
+        answer
+        for signal, span_s in fold.test
+        for answer in first_answers(signal, replay(model, signal), span_s)
+    ]
     return Score(Confusion.of(answers, fold_gestures(fold)), cpu_s)
 
 

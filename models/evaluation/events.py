@@ -96,7 +96,7 @@ def first_answers(
         time_s = event.sample / signal.rate_hz
         if following is not None and following.sample == event.sample:
             time_s = (event.onset_sample / signal.rate_hz + time_s) / 2
-        if event.kind == "start" and (near := _near(labels, time_s)):
+        if event.kind == "start" and event.gesture and (near := _near(labels, time_s)):
             # Where labels touch, a start belongs to the one of its name, or else to the nearest.
             ranks = [
                 (
@@ -194,16 +194,21 @@ def score_daily_life(signal: LabelledSignal, events: Iterable[Event]) -> EventTa
 
 
 def score_toggles(
-    signal: LabelledSignal, events: Iterable[Event], kind: SignalKind, wake_gesture: str
+    signal: LabelledSignal,
+    events: Iterable[Event],
+    kind: SignalKind,
+    wake_gesture: str,
+    span_s: tuple[float, float] | None = None,
 ) -> EventTally:
-    """Tally the lock alone: each toggle by the wearer is a start, and only the wake gesture is
-    meant. A recording with no gesture's label is daily life.
+    """Tally the lock alone: each toggle by the wearer is a start of the only gesture that counts.
+
+    A whole recording with no gesture's label is daily life.
     """
     toggles = [event for event in toggles_as_gestures(events) if event.gesture == wake_gesture]
-    if not gesture_labels(signal):
+    if span_s is None and not gesture_labels(signal):
         return score_daily_life(signal, toggles)
     labels = tuple(label for label in signal.labels if label.name in (wake_gesture, IGNORE))
-    return score_events(replace(signal, labels=labels), toggles, kind)
+    return score_events(replace(signal, labels=labels), toggles, kind, span_s or (0, math.inf))
 
 
 def toggles_as_gestures(events: Iterable[Event]) -> Iterator[Event]:

@@ -1,20 +1,21 @@
-"""The quick check that follows training: is each gesture recognized in repetitions not seen?"""
+"""The check after training: on signal not seen, is each gesture recognized, and nothing else?"""
 
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import msgspec
+from msgspec.structs import replace
 
 from emgd.models.caution import DEFAULT_CAUTION
 from emgd.models.errors import ModelError
-from emgd.models.evaluation.confusion import Confusion, Prediction
-from emgd.models.evaluation.events import first_answers
-from emgd.models.evaluation.splits import Trial, split_repetitions
+from emgd.models.evaluation.confusion import Confusion
+from emgd.models.evaluation.scoring import ModelScore, TrialScore, score_recordings, score_trial
+from emgd.models.evaluation.splits import split_repetitions
 from emgd.models.labelled import LabelledSignal
 from emgd.models.model import Frontend, Model
 from emgd.models.recipes.catalog import Recipe
 from emgd.models.recipes.training_set import TrainingSet, gesture_names
-from emgd.models.recognizer import replay
+from emgd.models.training import train
 
 _CONFUSED_SHARE = 0.15  # of a pair's repetitions, taken for each other
 _MISSED_SHARE = 0.25  # of a gesture's repetitions
@@ -22,17 +23,23 @@ _IF_CONFUSED = (
     "Make the two more unlike, move an electrode onto a muscle that only one of them uses, or "
     "drop one"
 )
-_IF_MISSED = "Perform it more firmly and the same way each time, or run with a lower --caution"
+_IF_MISSED = "Perform it more firmly and the same way each time, or run with a lower `caution`"
+_IF_FIRING = (
+    "Make such a gesture firmer and less like what your hand does anyway, drop it, or run with a "
+    "higher `caution`"
+)
+_OR_LOCK = ". A `wake` gesture lets you keep the device locked while you do other things"
+_IF_TOGGLING = "Choose a `wake` gesture that you never make by chance, such as a double tap"
 
 
 class Trouble(msgspec.Struct, frozen=True):
-    """Two gestures that are taken for each other, or one that is often missed."""
+    """Two gestures that are taken for each other, or one that is often missed or starts unmeant."""
 
     gestures: tuple[str, ...]
     finding: str
     """What happened, as plain text."""
     advice: str
-    """What to do. It is the same for all troubles of a kind."""
+    """What to do. Arguments are in backticks, as in a ``ModelError``."""
 
 
 class HeldOut(msgspec.Struct, frozen=True):
@@ -46,6 +53,14 @@ class HeldOut(msgspec.Struct, frozen=True):
     confused: tuple[Trouble, ...] = ()
     """The worst pair first."""
     missed: tuple[Trouble, ...] = ()
+    idle_s: float = 0.0
+    """How much movement to ignore was tested."""
+    n_false_starts: int = 0
+    """In that time, with the lock's false toggles."""
+    firing: tuple[Trouble, ...] = ()
+    """The gestures that they were of, the worst first."""
+    divided: tuple[str, ...] = ()
+    """Gestures that were tested on one half of a clip, after training on the other."""
 
 
 def check_held_out(
@@ -53,45 +68,44 @@ def check_held_out(
     recipe: Recipe,
     frontend: Frontend,
     caution: float = DEFAULT_CAUTION,
+    wake: str | None = None,
 ) -> HeldOut:
-    """Train on half of each gesture's repetitions and replay the rest, then the other way round.
+    """Train on half of the repetitions and of the movement to ignore, replay the rest, and swap.
 
-    ``frontend`` is that of the model trained on all of ``signals``.
+    ``frontend`` and ``wake`` are those of the model trained on all of ``signals``.
     """
     gestures = gesture_names(signals)
-    answers: list[Prediction] = []
+    trials: list[TrialScore] = []
     try:
-        for fold in split_repetitions(signals, max_folds=2):
-            try:
-                model = recipe.fit(TrainingSet(fold.train, gestures, frontend))
-            except ModelError as error:
-                return HeldOut(reason=f"half of the repetitions are too few to train on ({error})")
-            answers += replay_answers(model, fold.test, caution)
+        folds = split_repetitions(signals, max_folds=2)
     except ModelError as error:
         return HeldOut(reason=str(error))
-    return _judged(Confusion.of(answers, gestures))
+    for fold in folds:
+        try:
+            model = _fit(TrainingSet(fold.train, gestures, frontend), recipe, wake)
+        except ModelError as error:
+            return HeldOut(reason=f"half of the repetitions are too few to train on ({error})")
+        trials += (score_trial(model, trial, caution) for trial in fold.test)
+    return replace(_judged(ModelScore(model, caution, trials)), divided=folds[0].divided)
 
 
 def score_model(
     model: Model, signals: Sequence[LabelledSignal], caution: float = DEFAULT_CAUTION
 ) -> HeldOut:
     """The same outcome for a model that is trained already, perhaps on these very recordings."""
-    gestures = sorted({*model.gestures, *gesture_names(signals)})
-    return _judged(
-        Confusion.of(replay_answers(model, map(Trial.whole, signals), caution), gestures)
-    )
+    return _judged(score_recordings(model, signals, caution))
 
 
-def replay_answers(model: Model, trials: Iterable[Trial], caution: float) -> list[Prediction]:
-    """For each repetition of the trials, the first gesture that the model starts in it."""
-    return [
-        answer
-        for signal, span_s in trials
-        for answer in first_answers(signal, replay(model, signal, caution), span_s)
-    ]
+def _fit(training: TrainingSet, recipe: Recipe, wake: str | None) -> Model:
+    if wake is None:
+        return recipe.fit(training)
+    signals, frontend = training.signals, training.frontend
+    channels, kind, mains_hz = frontend.channels, frontend.kind, frontend.mains_hz
+    return train(signals, recipe, channels=channels, kind=kind, mains_hz=mains_hz, wake=wake)
 
 
-def _judged(confusion: Confusion) -> HeldOut:
+def _judged(score: ModelScore) -> HeldOut:
+    confusion, wake = score.confusion, score.model.wake_gesture
     names, counts = confusion.gestures, confusion.counts
     pairs = []
     for a, b in itertools.combinations(range(len(names)), 2):
@@ -107,9 +121,21 @@ def _judged(confusion: Confusion) -> HeldOut:
         for name, row in zip(names, counts, strict=True)
         if row[-1] > _MISSED_SHARE * sum(row)
     )
+    firing = tuple(
+        Trouble(
+            (name,),
+            f"{name} {'toggled the lock' if name == wake else 'started'} "
+            f"{'once' if count == 1 else f'{count} times'} in everyday movement",
+            _IF_TOGGLING if name == wake else _IF_FIRING if wake else _IF_FIRING + _OR_LOCK,
+        )
+        for name, count in score.false_starts.most_common()
+    )
     return HeldOut(
         confusion,
         accuracy={name: share for name, share in confusion.recall.items() if share is not None},
         confused=tuple(trouble for _, trouble in sorted(pairs, key=lambda pair: -pair[0])),
         missed=missed,
+        idle_s=score.gestures.idle_s,
+        n_false_starts=score.false_starts.total(),
+        firing=firing,
     )

@@ -4,7 +4,7 @@ import itertools
 import zlib
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ import numpy as np
 from emgd.models.errors import ModelError
 from emgd.models.labelled import IGNORE, Label, LabelledSignal
 from emgd.models.recipes.training_set import check_alike, gesture_names
-from emgd.models.repetitions import entity, gesture_labels
+from emgd.models.repetitions import entity, gesture_labels, is_clip
 
 SplitKind = Literal["repetition", "session", "subject"]
 
@@ -20,7 +20,8 @@ USUAL_FOLDS = 5
 
 _OWN_REST_S = 3.0  # on either side of a repetition; longer rest is shared among the folds
 _SHORTEST_SHARE_S = 2.0
-_LEAD_IN_S = 2.0
+_SHORTEST_PART_S = 0.4  # of a lone clip that is divided
+_LEAD_IN_S = 5.0  # the default recipe weighs what the arm did in the last seconds
 _LEAD_OUT_S = 1.0
 
 
@@ -48,6 +49,8 @@ class Fold:
     """Who is tested; empty if the files do not say."""
     train: Sequence[LabelledSignal]
     test: Sequence[Trial]
+    divided: tuple[str, ...] = ()
+    """Gestures whose two sides are parts of one clip, which flatters their scores."""
 
 
 class SessionSignals(NamedTuple):
@@ -104,7 +107,8 @@ def split_repetitions(
     signals: Sequence[LabelledSignal], max_folds: int, wearer: str = "", title: str = ""
 ) -> list[Fold]:
     """Deal each gesture's repetitions to the folds in runs, so that neighbours stay together."""
-    counts = Counter(label.name for signal in signals for label in gesture_labels(signal))
+    signals, divided = divide_clips(signals, 2, max_folds)
+    counts = count_repetitions(signals)
     rarest = min(gesture_names(signals), key=counts.__getitem__)
     if counts[rarest] < 2:
         raise ModelError(
@@ -114,17 +118,48 @@ def split_repetitions(
     n_folds = min(max_folds, counts[rarest])
     n_dealt: Counter[str] = Counter()
     pieces: list[_Piece] = []
+    idle = [signal for signal in signals if not gesture_labels(signal)]
     for signal in signals:
         sides = []
         for label in gesture_labels(signal):
             sides.append(n_dealt[label.name] * n_folds // counts[label.name])
             n_dealt[label.name] += 1
-        pieces += _pieces(signal, sides, n_folds)
+        if sides or signal.duration_s >= n_folds * _SHORTEST_SHARE_S:
+            pieces += _pieces(signal, sides, n_folds)
+        elif len(idle) > 1:
+            pieces.append(_Piece(idle.index(signal) % n_folds, signal, 0.0, signal.duration_s))
+        else:  # the only rest there is, and too short to share: every fold trains on it
+            pieces.append(_Piece(-1, signal, 0.0, signal.duration_s))
 
     return [
-        Fold(f"{title} fold {tested + 1}".strip(), wearer, *_sides(pieces, tested))
+        Fold(f"{title} fold {tested + 1}".strip(), wearer, *_sides(pieces, tested), divided)
         for tested in range(n_folds)
     ]
+
+
+def count_repetitions(signals: Sequence[LabelledSignal]) -> Counter[str]:
+    return Counter(label.name for signal in signals for label in gesture_labels(signal))
+
+
+def divide_clips(
+    signals: Sequence[LabelledSignal], n_needed: int, n_most: int
+) -> tuple[list[LabelledSignal], tuple[str, ...]]:
+    """Cut the clips of gestures with fewer than ``n_needed`` repetitions, each in up to ``n_most``.
+
+    A clip is a recording that one label fills. Also returns the gestures that were divided.
+    """
+    counts, parts, divided = count_repetitions(signals), [], set()
+    for signal in signals:
+        name = signal.labels[0].name if is_clip(signal) else IGNORE
+        n_parts = min(n_most, int(signal.duration_s / _SHORTEST_PART_S))
+        if name == IGNORE or counts[name] >= n_needed or n_parts < 2:
+            parts.append(signal)
+            continue
+        divided.add(name)
+        for span_s in itertools.pairwise(np.linspace(0, signal.duration_s, n_parts + 1).tolist()):
+            parts.append(cut(signal, *span_s, as_context=True))
+            parts[-1] = replace(parts[-1], labels=(Label(name, 0.0, parts[-1].duration_s),))
+    return parts, tuple(sorted(divided))
 
 
 def _grouped(
@@ -195,15 +230,26 @@ def _pieces(signal: LabelledSignal, sides: list[int], n_folds: int) -> list[_Pie
         spare_to_s = to_s if is_last else to_s - _OWN_REST_S
         next_from_s = from_s if is_first else (from_s + to_s) / 2
         if spare_to_s - spare_from_s >= n_folds * _SHORTEST_SHARE_S:
-            shares_s = np.linspace(spare_from_s, spare_to_s, n_folds, endpoint=False)
-            starts += zip(shares_s.tolist(), range(n_folds), strict=True)
+            for span_s in itertools.pairwise(
+                _activities_s(signal, spare_from_s, spare_to_s, n_folds)
+            ):
+                shares_s = np.linspace(*span_s, n_folds, endpoint=False)
+                starts += zip(shares_s.tolist(), range(n_folds), strict=True)
             next_from_s = spare_to_s
         if not is_last:
             starts.append((next_from_s, sides[index]))
-    starts = starts or [(0.0, 0)]
     edges_s = [round(at_s * signal.rate_hz) / signal.rate_hz for at_s, _ in starts]
     spans_s = itertools.pairwise([*edges_s, signal.duration_s])
     return [_Piece(side, signal, *span) for (_, side), span in zip(starts, spans_s, strict=True)]
+
+
+def _activities_s(signal: LabelledSignal, from_s: float, to_s: float, n_folds: int) -> list[float]:
+    """Edges that part a long rest at each ``ignore`` label, so that all folds get some of each."""
+    edges_s, shortest_s = [from_s], n_folds * _SHORTEST_SHARE_S
+    for onset_s in sorted(label.onset_s for label in signal.labels if label.name == IGNORE):
+        if edges_s[-1] + shortest_s <= onset_s <= to_s - shortest_s:
+            edges_s.append(onset_s)
+    return [*edges_s, to_s]
 
 
 def _leave_one_out(
@@ -213,13 +259,13 @@ def _leave_one_out(
     kind = "subject" if key == "sub" else "session"
     if "" in groups:
         raise ModelError(
-            f"--split {kind} reads the {kind} from file names, and {groups[''][0].name} has none. "
-            "Name the files like sub-01_ses-2.edf, or use --split repetition"
+            f"a split by {kind} reads the {kind} from file names, and {groups[''][0].name} has "
+            "none. Name the files like sub-01_ses-2.edf, or split by repetition"
         )
     if len(groups) < 2:
         raise ModelError(
-            f"--split {kind} needs two {kind}s or more, but {wearer or 'every file'} has only "
-            f"{next(iter(groups))}. Add recordings of another, or use --split repetition"
+            f"a split by {kind} needs two {kind}s or more, but {wearer or 'every file'} has only "
+            f"{next(iter(groups))}. Add recordings of another, or split by repetition"
         )
     return [
         Fold(

@@ -21,7 +21,9 @@ if TYPE_CHECKING:
 
 _CONNECT_TIMEOUT_S = 10
 
-Files = Annotated[list[Path], typer.Argument(metavar="FILE", help="Labelled recordings.")]
+Files = Annotated[
+    list[Path], typer.Argument(metavar="FILE", help="Recordings, or folders of them.")
+]
 Split = Annotated[
     str | None,
     typer.Option("--split", metavar="KIND", help="What to hold out: repetition, session, subject."),
@@ -45,7 +47,7 @@ class StudyOptions(NamedTuple):
 
         from emgd.models.evaluation.evaluate import Setup
 
-        self._check_report_folder()
+        self.check_report_folder()
         with contextlib.ExitStack() as stack:
             if self.scheduler is None:
                 stack.enter_context(joblib.parallel_config(n_jobs=self.n_jobs))
@@ -70,7 +72,7 @@ class StudyOptions(NamedTuple):
                 with _writing_to(self.report_folder):
                     print(f"Wrote {write_page(report, self.report_folder)}", file=sys.stderr)
 
-    def _check_report_folder(self) -> None:
+    def check_report_folder(self) -> None:
         if self.report_folder is not None:
             with _writing_to(self.report_folder):
                 self.report_folder.mkdir(parents=True, exist_ok=True)
@@ -95,6 +97,18 @@ def _study_options(
 
 
 with_study_options = option_group("study_options", _study_options)
+
+
+def refuse_options(context: typer.Context, reason: str, *names: str) -> None:
+    """Refuse the recipe options, and the parameters ``names``, if any was typed."""
+    given = [
+        option.opts[0]
+        for option in context.command.params
+        if option.name in names or getattr(option, "rich_help_panel", None) == "Recipe"
+        if (source := context.get_parameter_source(option.name or "")) and source.name != "DEFAULT"
+    ]
+    if given:
+        raise UsageError(f"{reason}. Leave out {', '.join(given)}")
 
 
 def parse_split(word: str | None) -> "SplitKind | None":

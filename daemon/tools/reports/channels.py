@@ -8,6 +8,7 @@ from emgd.daemon.tools.reports.content import (
     Picture,
     Report,
     Table,
+    divided_note,
     number,
     provenance,
     rounded,
@@ -72,8 +73,8 @@ def channels_report(study: ChannelStudy, signals: Sequence[LabelledSignal]) -> R
     summary = (
         f"{counted(len(signals), 'file')}, judged with the {data['recipe']} recipe. Channels were "
         "ranked and chosen on the first two thirds of each session's repetitions, and tested on "
-        "the last third."
-    )
+        f"the last third. {divided_note(study.divided)}"
+    ).strip()
     tables = [_ranking_table(redundancy), _removals_table(study)]
     pictures = partial(_pictures, study)
     return Report("Redundant channels", summary, tables, data, headlines, conclusion, pictures)

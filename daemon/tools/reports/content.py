@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import msgspec
 
+from emgd.models.errors import list_a_few
 from emgd.models.recipes.catalog import Recipe
 
 if TYPE_CHECKING:
@@ -62,9 +63,26 @@ def rounded(value: Any, decimals: int = 1) -> Any:
     return None if value is None else round(value, decimals)
 
 
-def provenance(recipe: Recipe, file_names: Iterable[str]) -> dict[str, Any]:
+def short_keys(names: Sequence[str]) -> list[str]:
+    """What stands for each name where there is no room: a number, unless names look like those."""
+    if any(name[:1].isdigit() for name in names):
+        return [chr(ord("A") + at % 26) * (at // 26 + 1) for at in range(len(names))]
+    return [str(at + 1) for at in range(len(names))]
+
+
+def divided_note(gestures: Sequence[str]) -> str:
+    """The caveat for gestures whose clips had to be cut up; empty if there are none."""
+    if not gestures:
+        return ""
+    return (
+        f"Too few clips of {list_a_few(gestures)}: parts of one clip were both trained and tested "
+        "on, so expect less of a new repetition."
+    )
+
+
+def provenance(recipe: Recipe | str, file_names: Iterable[str]) -> dict[str, Any]:
     """What it takes to get a result again."""
-    settings = msgspec.to_builtins(recipe)
+    settings = {"name": recipe} if isinstance(recipe, str) else msgspec.to_builtins(recipe)
     return {
         "recipe": settings.pop("name"),
         "settings": settings,

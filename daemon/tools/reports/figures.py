@@ -2,19 +2,23 @@
 
 import itertools
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont, fontManager, get_font
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
+from emgd.daemon.tools.reports.content import short_keys
 from emgd.models.evaluation.channels import ChannelStudy
 from emgd.models.evaluation.confusion import Confusion
 from emgd.models.evaluation.diagnostics import FeatureView, Trace
-from emgd.models.labelled import Floats
+from emgd.models.labelled import IGNORE, Floats
 
 INK, GREY, BLUE, ORANGE = "#1c2430", "#8a94a3", "#2a6fb0", "#e07b1a"
 
@@ -39,6 +43,7 @@ _COLOURS = (
     *("#332288", "#CC6677", "#117733", "#DDB844", "#66BBEE", "#882255"),
     *("#44AA99", "#999933", "#AA4499", "#555555", "#EE7733"),
 )
+_FONT = "DejaVu Sans"  # comes with Matplotlib
 _LONGEST_NAME = 20
 _MOST_WRITTEN_CELLS = 20  # along a side; beyond it the numbers would not fit
 _N_COLUMNS = 1500  # the signal is drawn as its range in each
@@ -48,18 +53,54 @@ def new_figure(width_in: float = 5.6, height_in: float = 4.3) -> Figure:
     return Figure((width_in, height_in), layout="constrained")
 
 
-def colours_of(gestures: Sequence[str]) -> list[str]:
-    return list(itertools.islice(itertools.cycle(_COLOURS), len(gestures)))
+class GestureStyles:
+    """Each gesture's colour and label, the same in all of a report's figures.
+
+    A name that no installed font can draw, or that looks like another, is labelled with a key.
+    Make it inside the ``rc_context`` of the figures, to whose fonts it adds those that it needs.
+    """
+
+    def __init__(self, gestures: Sequence[str]) -> None:
+        self.colours = dict(zip(gestures, itertools.cycle(_COLOURS)))
+        texts = [_shortened(name) for name in gestures]
+        missing = _add_fonts(set("".join(texts)))
+        self.labels: dict[str, str] = {}
+        keyed = []
+        for name, text, key in zip(gestures, texts, short_keys(gestures), strict=True):
+            is_clear = texts.count(text) == 1 and missing.isdisjoint(text)
+            self.labels[name] = text if is_clear else f"#{key}"
+            keyed += [] if is_clear else [f"#{key} is {name}"]
+        self.key = f" {'; '.join(keyed)}." if keyed else ""
+        """For the end of a caption."""
 
 
-def shortened(name: str) -> str:
-    """A gesture's name as a figure can hold it."""
+def _shortened(name: str) -> str:
     text = "".join(letter if letter.isprintable() else " " for letter in name)
     return text if len(text) <= _LONGEST_NAME else f"{text[: _LONGEST_NAME - 1]}…"
 
 
-def draw_confusion(confusion: Confusion) -> Figure:
-    figure, names = new_figure(), [shortened(name) for name in confusion.gestures]
+def _add_fonts(letters: set[str]) -> set[str]:
+    """Fall back on installed fonts for ``letters``. Returns those that none of them has."""
+
+    def lacking(family: str) -> set[str]:
+        font = get_font(findfont(FontProperties(family=[family])))
+        return {letter for letter in letters if not font.get_char_index(ord(letter))}
+
+    families = [_FONT]
+    letters = lacking(_FONT)
+    regular = {x.name for x in fontManager.ttflist if (x.style, x.weight) == ("normal", 400)}
+    for family in sorted(regular):
+        # Last Resort has a box for every letter.
+        if letters and not family.replace(" ", "").startswith(("LastResort", ".")):
+            with suppress(OSError, RuntimeError):  # a bitmap font, or one that has been removed
+                if (left := lacking(family)) != letters:
+                    letters, families = left, [*families, family]
+    rcParams["font.family"] = families
+    return letters
+
+
+def draw_confusion(confusion: Confusion, styles: GestureStyles) -> Figure:
+    figure, names = new_figure(), [styles.labels[name] for name in confusion.gestures]
     axes, counts = figure.subplots(), np.array(confusion.counts)
     shares = 100 * counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
     _heat_map(axes, shares, names, [*names, "missed"], top=100)
@@ -85,6 +126,21 @@ def draw_delays(delays_s: Sequence[float]) -> Figure:
     return figure
 
 
+def draw_false_starts(
+    starts_s: Sequence[tuple[str, float]], duration_s: float, styles: GestureStyles
+) -> Figure:
+    """A row for each gesture, with a tick at each (gesture, time) of ``starts_s``."""
+    figure = new_figure(11.6, 1.0 + 0.25 * len(styles.labels))
+    axes = figure.subplots()
+    for row, (name, colour) in enumerate(styles.colours.items()):
+        minutes = [time_s / 60 for gesture, time_s in starts_s if gesture == name]
+        axes.vlines(minutes, row - 0.35, row + 0.35, color=colour, linewidth=1.5)
+    axes.set_yticks(range(len(styles.labels)), styles.labels.values())
+    axes.set(xlabel="Time, min", xlim=(0, duration_s / 60), ylim=(len(styles.labels) - 0.5, -0.5))
+    axes.grid(axis="y", alpha=0.25)
+    return figure
+
+
 def draw_correlations(view: FeatureView) -> Figure:
     figure, names = new_figure(), list(view.with_gesture)
     matrix, bars = figure.subplots(1, 2, width_ratios=[4, 1], sharey=True)
@@ -98,9 +154,12 @@ def draw_correlations(view: FeatureView) -> Figure:
     return figure
 
 
-def draw_components(view: FeatureView) -> Figure:
+def draw_components(view: FeatureView, styles: GestureStyles) -> Figure:
     figure = new_figure()
-    axes, colours = figure.subplots(), np.array(colours_of(view.gestures))
+    axes, colours = (
+        figure.subplots(),
+        np.array([styles.colours.get(name, GREY) for name in view.gestures]),
+    )
     size = float(np.clip(4000 / len(view.train.classes), 6, 30))
     (x, y), rings = view.train.features.T, colours[view.train.classes].tolist()
     axes.scatter(x, y, s=size, facecolors="none", edgecolors=rings, linewidths=0.7)
@@ -108,8 +167,8 @@ def draw_components(view: FeatureView) -> Figure:
         x, y = view.test.features.T
         axes.scatter(x, y, s=size, c=colours[view.test.classes], linewidths=0)
     axes.set(xlabel="First component", ylabel="Second component")
-    handles = [Line2D([], [], marker="o", linestyle="", color=colour) for colour in colours]
-    names = [shortened(name) for name in view.gestures]
+    handles = [Line2D([], [], marker="o", linestyle="", color=x) for x in styles.colours.values()]
+    names = list(styles.labels.values())
     figure.legend(handles, names, loc="outside right upper", handletextpad=0)
     return figure
 
@@ -170,13 +229,13 @@ def _label_cells(axes: Axes, rows: Sequence[str], columns: Sequence[str]) -> Non
     axes.spines[:].set_visible(False)
 
 
-def draw_trace(trace: Trace, gestures: Sequence[str]) -> Figure:
+def draw_trace(trace: Trace, styles: GestureStyles) -> Figure:
     signal_in = float(np.clip(0.22 * len(trace.channels), 1.3, 3.2))
     figure = new_figure(11.6, signal_in + 2.9)
     top, middle, bottom = figure.subplots(3, sharex=True, height_ratios=[signal_in, 1.4, 0.75])
     _draw_channels(top, trace)
     _draw_energy(middle, trace)
-    _draw_lanes(bottom, trace, gestures)
+    _draw_lanes(bottom, trace, styles)
     bottom.set(xlabel="Time, s", xlim=(0, trace.signal.duration_s))
     return figure
 
@@ -217,13 +276,13 @@ def _draw_energy(axes: Axes, trace: Trace) -> None:
     axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
 
 
-def _draw_lanes(axes: Axes, trace: Trace, gestures: Sequence[str]) -> None:
-    colours, rate_hz = dict(zip(gestures, colours_of(gestures), strict=True)), trace.signal.rate_hz
+def _draw_lanes(axes: Axes, trace: Trace, styles: GestureStyles) -> None:
+    colours, rate_hz = styles.colours, trace.signal.rate_hz
     for name, onset_s, duration_s in trace.signal.labels:
         axes.barh(1, duration_s, 0.6, onset_s, color=colours.get(name, GREY), edgecolor="white")
-    ends = iter([event.sample for event in trace.events if event.kind == "end"])
-    for event in trace.events:
-        if event.kind == "start":
+    for at, event in enumerate(trace.events):
+        if event.kind == "start" and event.gesture:
+            ends = (one.sample for one in trace.events[at + 1 :] if one.gesture == event.gesture)
             colour, end = colours[event.gesture], next(ends, len(trace.energy))
             onset_s, start_s = event.onset_sample / rate_hz, event.sample / rate_hz
             axes.plot([onset_s, start_s], [0, 0], color=colour, linewidth=1)
@@ -232,6 +291,7 @@ def _draw_lanes(axes: Axes, trace: Trace, gestures: Sequence[str]) -> None:
     axes.set_yticks([1, 0], ["Labelled", "Sent"])
     axes.set(ylim=(-0.6, 1.6))
     shown = {label.name for label in trace.signal.labels} | {e.gesture for e in trace.events}
-    names = sorted(shown)
-    handles = [Patch(color=colours.get(name, GREY)) for name in names]
-    axes.figure.legend(handles, map(shortened, names), loc="outside lower center", ncols=7)
+    if names := [name for name in (*colours, IGNORE) if name in shown]:
+        handles = [Patch(color=colours.get(name, GREY)) for name in names]
+        labels = [styles.labels.get(name, name) for name in names]
+        axes.figure.legend(handles, labels, loc="outside lower center", ncols=7)

@@ -2,7 +2,6 @@
 
 import base64
 import json
-import warnings
 from collections.abc import Sequence
 from html import escape
 from importlib.resources import files
@@ -20,9 +19,7 @@ def write_page(report: Report, folder: Path) -> Path:
     """Write ``index.html``, ``results.json``, and each figure as SVG and PNG."""
     results = json.dumps(report.data, indent=2)
     (folder / "results.json").write_text(f"{results}\n", encoding="utf-8")
-    with matplotlib.rc_context(RC), warnings.catch_warnings():
-        # A name in a script that the font lacks is still whole in the page's tables.
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with matplotlib.rc_context(RC):
         pictures = "".join(_picture(picture, folder) for picture in report.pictures())
     headlines = "".join(
         f"<div><dt>{escape(name)}</dt><dd><b>{escape(value)}</b>{escape(meaning)}</dd></div>"
@@ -61,7 +58,7 @@ def _picture(picture: Picture, folder: Path) -> str:
     source = f"data:image/svg+xml;base64,{base64.b64encode(drawing.read_bytes()).decode()}"
     return (
         f'<figure class="{"wide" * picture.is_wide}"><h2>{escape(picture.title)}</h2>'
-        f'<img src="{source}" alt="{escape(picture.title)}">'
+        f'<div><img src="{source}" alt="{escape(picture.title)}"></div>'
         f"<figcaption>{escape(picture.caption)}</figcaption></figure>\n"
     )
 
