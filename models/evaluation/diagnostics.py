@@ -64,7 +64,7 @@ def trace_fold(fold: Fold, recipe: Recipe, setup: Setup, caution: float) -> Trac
     # The trial with the most gestures shows the most.
     whole, (from_s, _) = max(fold.test, key=lambda trial: len(gesture_labels(trial.alone())))
     onset_s = next((x.onset_s for x in gesture_labels(whole) if x.end_s > from_s), from_s)
-    return trace_from(model, whole, list(replay(model, whole, caution)), onset_s)
+    return trace_from(model, whole, list(replay(model, whole, caution, locked=False)), onset_s)
 
 
 def trace_from(model: Model, whole: LabelledSignal, events: list[Event], from_s: float) -> Trace:

@@ -166,7 +166,7 @@ def _score_by_replay(recipe: Recipe, fold: Fold, training: TrainingSet) -> Score
     answers = [
         answer
         for signal, span_s in fold.test
-        for answer in first_answers(signal, replay(model, signal), span_s)
+        for answer in first_answers(signal, replay(model, signal, locked=False), span_s)
     ]
     return Score(Confusion.of(answers, fold_gestures(fold)), cpu_s)
 
@@ -267,6 +267,8 @@ def _evaluate_fold(recipe: Recipe, caution: float, fold: Fold, training: Trainin
         model = recipe.fit(training)
     tally = EventTally()
     for signal, span_s in fold.test:
-        tally += score_events(signal, replay(model, signal, caution), model.frontend.kind, span_s)
+        tally += score_events(
+            signal, replay(model, signal, caution, locked=False), model.frontend.kind, span_s
+        )
     confusion = confusion or Confusion.of(tally.answers, gestures)
     return FoldResult(fold.name, fold.wearer, confusion, tally)

@@ -99,11 +99,13 @@ def score_trial(
         return score_events(others, events, kind, span_s)
 
     lockless = msgspec.structs.replace(model, wake=None)
-    unlocked = [event for event in replay(lockless, signal, caution) if event.gesture != wake]
+    unlocked = [
+        event for event in replay(lockless, signal, caution, locked=False) if event.gesture != wake
+    ]
     if wake is None:
         gestures = tally(unlocked)
         return TrialScore(signal, unlocked, list(gestures.answers), gestures)
-    worn = list(replay(model, signal, caution))
+    worn = list(replay(model, signal, caution, locked=True))
     toggled = [event for event in toggles_as_gestures(worn) if event.gesture == wake]
     events = list(heapq.merge(unlocked, toggled, key=lambda event: event.sample))
     return TrialScore(

@@ -193,7 +193,7 @@ def cut(
         for kept in clipped(onset_s, duration_s, as_context or name == IGNORE)
     )
     gaps = tuple(kept for gap in signal.gaps for kept in clipped(*gap, True))
-    return LabelledSignal(signal.samples[first:stop], rate_hz, labels, signal.name, gaps)
+    return replace(signal, samples=signal.samples[first:stop], labels=labels, gaps=gaps, locks=())
 
 
 def _sides(pieces: list[_Piece], tested: int) -> tuple[list[LabelledSignal], list[Trial]]:
