@@ -6,7 +6,7 @@ BIN := .venv/bin
 demo: .venv/installed
 	$(BIN)/emgd demo
 
-test: .venv/installed-dev
+test: .venv/installed-dev .venv/installed-ros
 	$(BIN)/pytest -n 3
 
 lint: .venv/installed-dev
@@ -25,3 +25,10 @@ $(BIN)/pip:
 .venv/installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch $@ .venv/installed
+
+# These wheels change every process of a venv, so they lie beside it. They exist for CPython 3.11
+# on x86-64 Linux; elsewhere the ROS 2 tests skip.
+.venv/installed-ros: tests/daemon/tools/bridge/ros-wheels.txt | $(BIN)/pip
+	if [ "$$(uname -sm) $$($(BIN)/python -V | cut -d. -f1,2)" = "Linux x86_64 Python 3.11" ]; then \
+		$(BIN)/pip install --quiet --no-deps --ignore-installed --prefix .venv/ros -r $<; fi
+	touch $@
