@@ -69,7 +69,7 @@ class Source(Protocol):
 
 
 class LinkError(DriverError):
-    """A source reports it to its sink and tries again. The message names cause and cure."""
+    """The link is down. A source tells its sink and tries again. The message names the cure."""
 
     def __init__(self, reason: LinkFault, detail: str) -> None:
         super().__init__(detail)

@@ -2,8 +2,13 @@
 
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from emgd.drivers.samples import Floats
 from emgd.drivers.source import LinkCounters
+
+LARGEST_VALUE = 1e30
+"""A sample of this size or more is no measurement. The limit lies well within float32."""
 
 
 class Block(NamedTuple):
@@ -27,3 +32,27 @@ class Decoder(Protocol):
 
     def interrupt(self) -> None:
         """The device fell silent, so an unfinished frame will never be finished."""
+
+
+class FiniteFrames:
+    """Turns frames that hold a NaN, an infinity or an absurd value into lost samples."""
+
+    def __init__(self) -> None:
+        self._n_lost = 0
+        self._is_restart = False
+
+    def split(self, block: Block, counters: LinkCounters) -> list[Block]:
+        """The runs of good frames. Bad ones at the end count towards the next block's loss."""
+        self._n_lost += block.n_lost
+        self._is_restart |= block.is_restart
+        is_good = (np.abs(block.samples) < LARGEST_VALUE).all(axis=1)
+        edges = [] if is_good.all() else (np.flatnonzero(is_good[1:] != is_good[:-1]) + 1).tolist()
+        blocks = []
+        for first, stop in zip([0, *edges], [*edges, len(is_good)], strict=True):
+            if is_good[first]:
+                blocks.append(Block(block.samples[first:stop], self._n_lost, self._is_restart))
+                self._n_lost, self._is_restart = 0, False
+            else:
+                self._n_lost += stop - first
+                counters.lost_samples += stop - first
+        return blocks

@@ -13,6 +13,7 @@ import numpy as np
 from msgspec import Meta, Struct
 from numpy.typing import NDArray
 
+from emgd.drivers.decoders.decoder import LARGEST_VALUE
 from emgd.drivers.samples import Floats
 
 ChecksumName = Literal["sum8", "xor8", "crc8", "crc16-xmodem", "crc16-modbus"]
@@ -22,8 +23,10 @@ EncodingName = Literal[
     "u14split",
     "u16be", "u16le", "i16be", "i16le",
     "u24be", "u24le", "i24be", "i24le",
+    "f32be", "f32le", "f64le",
 ]  # fmt: skip
 _MAX_PACKET_BYTES = 8192
+_FEWEST_SYNC_BITS = 2
 _COUNTER_CODES = {"u8": "B", "u16le": "<H", "u16be": ">H", "u32le": "<I", "u32be": ">I"}
 _BYTE = re.compile(r"([0-9a-f?]{2})(?:\*(\d{1,4}))?")
 
@@ -70,7 +73,7 @@ CHECKSUMS: dict[ChecksumName, Checksum] = {
 
 
 class Encoding:
-    """Signed or not, so many bits, in one byte order.
+    """Integers or floats of so many bits, in one byte order.
 
     Two 12-bit values share three bytes. ``u14split`` puts seven bits in each of two bytes, and sets
     the top bit of a frame's first byte alone.
@@ -79,26 +82,26 @@ class Encoding:
     def __init__(self, name: EncodingName) -> None:
         kind, bits, order = re.split(r"(\d+)", name)
         self.bits = int(bits)
-        self.is_signed = kind == "i"
+        self.is_signed, self.is_float = kind != "u", kind == "f"
         self.is_split = order == "split"
         self.byte_order: Literal["big", "little"] = "little" if order == "le" else "big"
         self.group_values = 2 if self.bits == 12 else 1
-        self.group_bytes = {8: 1, 12: 3, 14: 2, 16: 2, 24: 3}[self.bits]
+        self.group_bytes = {8: 1, 12: 3, 14: 2, 16: 2, 24: 3, 32: 4, 64: 8}[self.bits]
         word_bytes = 4 if self.group_bytes == 3 else self.group_bytes
-        self._word = np.dtype(f"{'<' if order == 'le' else '>'}{kind}{word_bytes}")
+        self.word = np.dtype(f"{'<' if order == 'le' else '>'}{kind}{word_bytes}")
         # Shifting a value to the top of a 32-bit word and back down also extends its sign.
         lifts = {(12, "be"): [0, 12], (12, "le"): [20, 8], (24, "le"): [8]}
         self._lifts = np.array(lifts.get((self.bits, order), [0]), f"{kind}4")
 
     def unpack(
         self, data: bytes, at: int, n_packets: int, packet_bytes: int, n_groups: int
-    ) -> NDArray[np.integer[Any]]:
+    ) -> NDArray[Any]:
         """The counts (n_packets, n_groups, group_values) of packets, from the sample ``at``."""
         shape, strides = (n_packets, n_groups, 1), (packet_bytes, self.group_bytes, 0)
         if self.group_bytes == 3:
-            words: NDArray[Any] = np.ndarray(shape, self._word, data + b"\0", at, strides)
+            words: NDArray[Any] = np.ndarray(shape, self.word, data + b"\0", at, strides)
             return np.asarray((words << self._lifts) >> (32 - self.bits))
-        words = np.ndarray(shape, self._word, data, at, strides)
+        words = np.ndarray(shape, self.word, data, at, strides)
         return (words >> 1 & 0x3F80) | (words & 0x7F) if self.is_split else words
 
     def fixed_bits(self, used_bits: int, n_channels: int, n_frames: int) -> tuple[bytes, bytes]:
@@ -152,14 +155,18 @@ class PacketLayout:
                 f"{self.checksum_at} and covers only bytes before it"
             )
         self.evidence_bits = int.from_bytes(masks).bit_count()
-        """Junk passes for a packet once in two to the power of this."""
+        """The bits that are fixed or checked: junk matches them once in 2 ** evidence_bits."""
         self.evidence_bits += 8 * self.checksum.n_bytes if self.checksum else 0
+        self.has_sync = self.evidence_bits >= _FEWEST_SYNC_BITS
+        """Whether a packet's beginning can be found in a stream of bytes."""
         self.pattern = _pattern(masks, self.template)
         """A regular expression for the bits of one packet that never vary."""
 
     @property
     def limits(self) -> tuple[float, float]:
         """The lowest and highest value that a sample can have."""
+        if self.encoding.is_float:
+            return -LARGEST_VALUE, LARGEST_VALUE
         lowest = (-(2 ** (self.bits - 1)) if self.encoding.is_signed else 0) - self.form.offset
         return lowest * self.form.scale, (lowest + 2**self.bits - 1) * self.form.scale
 
@@ -169,6 +176,10 @@ class PacketLayout:
         counts = self.encoding.unpack(
             data, first + self.samples_at, (stop - first) // size, size, self._n_groups
         )
+        if self.encoding.is_float:
+            with np.errstate(all="ignore"):  # a NaN or an overflow is dropped later
+                scaled = (counts.astype(np.float64) - form.offset) * form.scale
+            return scaled.reshape(-1, self.n_channels)
         samples = counts.astype(np.float64).reshape(-1, self.n_channels)
         if form.offset:
             samples -= form.offset
@@ -185,6 +196,8 @@ class PacketLayout:
 
     def _check_values(self, n_spare_values: int) -> None:
         form = self.form
+        if form.bits and self.encoding.is_float:
+            raise ValueError(f"packet.bits does not apply to {form.encoding}, which holds floats")
         if self.bits > self.encoding.bits:
             raise ValueError(f"packet.bits is {self.bits}, more than {form.encoding} can hold")
         if n_spare_values:

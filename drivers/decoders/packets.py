@@ -5,17 +5,18 @@ import re
 from collections import deque
 from typing import Literal
 
-from emgd.drivers.decoders.decoder import Block
+from emgd.drivers.decoders.decoder import Block, FiniteFrames
 from emgd.drivers.decoders.layout import PacketLayout
 from emgd.drivers.source import LinkCounters
 
 _BITS_TO_LOCK = 40
+"""The fixed, checksum and counter bits that must match before the first packet is trusted."""
 _BITS_TO_RESUME = 24
-"""Less will do once a counter is known, so that a lone packet between junk still counts."""
+"""The same once the counter is known: fewer, so that a lone packet between junk still counts."""
 _LATE_PACKETS = 32
-"""A counter at most this far behind is an old packet, not a loss of almost a whole wrap."""
+"""How far behind an old packet's counter may be. Any further is a loss of almost a whole wrap."""
 _RESTART_S = 2.0
-"""A jump this much longer than the time that passed is no loss: the device began anew."""
+"""How far the counter may jump beyond the time that passed. Any further, the device began anew."""
 _MAX_MESSAGE_BYTES = 256
 
 
@@ -24,7 +25,8 @@ class PacketDecoder:
 
     After anything but the very packet that was due, it trusts nothing until sync bytes, checksums
     and counters together make chance too unlikely. With ``whole``, each call brings whole packets
-    and nothing else, as BLE notifications do.
+    and nothing else, as BLE notifications do. A layout with no sync bytes relies on a stream that
+    begins with a packet and loses no byte, as TCP's does.
     """
 
     def __init__(
@@ -40,6 +42,7 @@ class PacketDecoder:
         self._sequence = PacketSequence(
             n_counter_bits, layout.form.counter_step, 1 / self._packet_s
         )
+        self._finite = FiniteFrames() if layout.encoding.is_float else None
         self._pending = b""
         self._is_locked = False
         self._last_packet_s = 0.0
@@ -66,6 +69,8 @@ class PacketDecoder:
                 blocks += [block] if block else []
             at, self._last_packet_s = stop, now_s
         self._pending = data[at:]
+        if self._finite:
+            return [run for block in blocks for run in self._finite.split(block, self.counters)]
         return blocks
 
     def interrupt(self) -> None:
@@ -97,6 +102,10 @@ class PacketDecoder:
             intact = (start for start in starts if self._layout.passes_checksum(data, start))
             at = next(intact, len(data))
             return at, at < len(data)
+        if not self._layout.has_sync:
+            while (is_packet := self._confirm(data, at)) is False:
+                at += size
+            return at, bool(is_packet)
         while found := self._one.search(data, at):
             is_packet = self._confirm(data, found.start())
             if is_packet is not False:
@@ -107,6 +116,10 @@ class PacketDecoder:
     def _confirm(self, data: bytes, first: int) -> bool | None:
         """Whether a packet begins at ``first``; None if it takes more bytes to tell."""
         layout, sequence = self._layout, self._sequence
+        if len(data) - first < layout.size:
+            return None
+        if not (layout.has_sync or layout.counter):
+            return self._one.match(data, first) is not None
         counter = self._counter(data, first)
         if layout.counter and sequence.expected is not None:
             n_bits_missing = _BITS_TO_RESUME - sequence.evidence_bits(counter)

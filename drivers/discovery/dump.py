@@ -8,8 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 from bleak import BleakClient
 from bleak.backends.characteristic import BleakGATTCharacteristic
+from bleak.uuids import normalize_uuid_str
 
-from emgd.drivers.discovery.probe import listen
 from emgd.drivers.errors import DriverError
 from emgd.drivers.profiles.profile import BleLink, Profile, SerialLink
 from emgd.drivers.transports.ble.connection import (
@@ -17,11 +17,10 @@ from emgd.drivers.transports.ble.connection import (
     connecting,
     disconnect,
     find_device,
-    send_commands,
+    send_start_commands,
 )
-from emgd.drivers.transports.handshake import NoReplyError, start_device, stop_device
+from emgd.drivers.transports.byte_stream import NoReplyError, listen, start_device, stop_device
 from emgd.drivers.transports.serial.port import SerialPort
-from emgd.drivers.transports.serial.source import BOOT_S
 
 _MOST_BYTES = 1 << 20
 _LONGEST_PACKET_BYTES = 1024
@@ -33,13 +32,13 @@ def dump_port(path: str, profile: Profile, baud: int | None, duration_s: float) 
     """Start the device with the profile's commands, and describe what it sends."""
     link = profile.serial or SerialLink()
     with SerialPort(path, baud or link.bauds[0]) as port:
-        port.read(BOOT_S)
+        port.await_boot()
         try:
             start_device(port, profile, link.start, threading.Event())
         except NoReplyError as error:
             yield f"# {error}"
         try:
-            data = listen(port, duration_s, _MOST_BYTES)
+            data = listen(port, duration_s, lambda heard: len(heard) > _MOST_BYTES)
         finally:
             stop_device(port, link.stop)
     if not data:
@@ -99,7 +98,9 @@ def _find_packets(data: bytes) -> tuple[int, list[str]] | None:
     return found
 
 
-async def explore(address: str | None, link: BleLink | None, dump_s: float) -> list[str]:
+async def explore(
+    address: str | None, link: BleLink | None, dump_s: float, adapter: str | None = None
+) -> list[str]:
     """Lines on the characteristics, and on all that they notify in ``dump_s`` once started."""
     claim, began_s = DeviceClaim(), time.monotonic()
     lines: list[str] = []
@@ -109,17 +110,20 @@ async def explore(address: str | None, link: BleLink | None, dump_s: float) -> l
         lines.append(f"{origin}  {len(data):3} bytes  {as_hex(bytes(data))}")
 
     try:
-        client = BleakClient(await find_device(link, address, claim))
+        client = BleakClient(await find_device(link, address, adapter, claim))
         try:
             async with connecting(client):
                 for service in client.services:
                     lines.append(f"service {service.uuid}")
                     for one in sorted(service.characteristics, key=lambda one: one.handle):
                         lines.append(f"  {one.uuid}  {', '.join(one.properties)}")
-                        if dump_s and "notify" in one.properties:
+                        is_for_replies = (
+                            link and link.has_replies and one.uuid == normalize_uuid_str(link.write)
+                        )
+                        if dump_s and "notify" in one.properties and not is_for_replies:
                             await client.start_notify(one, take, bluez={"use_start_notify": True})
                 if link and dump_s:
-                    await send_commands(client, link, link.start)
+                    await send_start_commands(client, link)
             await asyncio.sleep(dump_s)
         finally:
             await disconnect(client, link, is_urgent=False)

@@ -1,24 +1,33 @@
 """Finds the baud rate and profile of whatever is on a serial port."""
 
 import threading
-import time
 from collections.abc import Callable, Sequence
 
 from emgd.drivers.errors import DriverError
 from emgd.drivers.profiles.profile import Profile, SerialLink
 from emgd.drivers.source import LinkCounters
-from emgd.drivers.transports.handshake import NoReplyError, start_device, stop_device
-from emgd.drivers.transports.receiver import make_decoder
+from emgd.drivers.transports.byte_stream import (
+    SILENT_S,
+    NoReplyError,
+    listen,
+    start_device,
+    stop_device,
+)
+from emgd.drivers.transports.receiver import explain_text, make_decoder, quote_text
 from emgd.drivers.transports.serial.port import SerialPort
-from emgd.drivers.transports.serial.source import BOOT_S
 
 _COMMON_BAUDS = (
-    115200, 230400, 9600, 57600, 500000, 1000000, 250000, 460800, 921600, 2000000, 38400, 19200,
+    115200, 230400, 9600, 57600, 222222, 500000, 1000000, 250000, 460800, 921600, 2000000,
+    38400, 19200,
 )  # fmt: skip
 _BANNER_S = 0.3
 _LISTEN_S = 1.0
+_SLOW_TEXT_S = 6.0
+"""How much longer to listen to readable text that has too few lines yet to give samples."""
 _ENOUGH_BYTES = 2000
+_FEWEST_TEXT_BYTES = 8
 _MOST_JUNK = 0.5
+"""The share of the bytes that a fitting profile may leave undecoded."""
 
 
 def identify(
@@ -33,16 +42,23 @@ def identify(
     bauds = (baud,) if baud else tuple(dict.fromkeys(own_bauds + _COMMON_BAUDS))
     with SerialPort(path, bauds[0]) as port:
         must_ask = len(links) == 1 and bool(links[0][1].start)
+        if must_ask:
+            port.await_boot()
         is_talking = not must_ask and _keeps_talking(port)
         for tried_baud in bauds if is_talking else ():
             on_step(f"listening at {tried_baud} baud")
-            if fitting := _listen_for(profiles, port, tried_baud):
+            fitting, data = _listen_for(profiles, port, tried_baud)
+            if not fitting and len(data) > _FEWEST_TEXT_BYTES and (quoted := quote_text(data)):
+                raise DriverError(
+                    explain_text(port.name, quoted, profiles[0] if len(profiles) == 1 else None)
+                )
+            if fitting:
                 # A board with native USB works at any rate, so prefer one that needs no option.
                 usual = [one for one in _bauds(fitting) if one in bauds]
-                if usual and tried_baud not in usual and _listen_for([fitting], port, usual[0]):
+                if usual and tried_baud not in usual and _listen_for([fitting], port, usual[0])[0]:
                     return fitting, usual[0]
                 return fitting, tried_baud
-        for profile, link in links:
+        for profile, link in links:  # by now the bootloader has handed over
             for tried_baud in (
                 ((baud,) if baud else link.bauds * (1 + must_ask)) if link.start else ()
             ):
@@ -60,30 +76,38 @@ def identify(
     )
 
 
-def listen(port: SerialPort, duration_s: float, enough_bytes: int) -> bytes:
-    """What arrives within ``duration_s``, or until there is enough."""
-    data, until_s = bytearray(), time.monotonic() + duration_s
-    while (left_s := until_s - time.monotonic()) > 0 and len(data) < enough_bytes:
-        data += port.read(left_s)
-    return bytes(data)
-
-
 def _keeps_talking(port: SerialPort) -> bool:
     """Whether more comes than a banner, or than what was left from before the board's reset."""
-    if not port.read(BOOT_S):
+    if not port.read(SILENT_S):
         return False
-    listen(port, _BANNER_S, _ENOUGH_BYTES)
-    return bool(port.read(BOOT_S))
+    listen(port, _BANNER_S)
+    return bool(port.read(SILENT_S))
 
 
 def _bauds(profile: Profile) -> tuple[int, ...]:
     return profile.serial.bauds if profile.serial else ()
 
 
-def _listen_for(profiles: Sequence[Profile], port: SerialPort, baud: int) -> Profile | None:
-    """The profile that leaves the least junk of what arrives, if any leaves little."""
+def _listen_for(
+    profiles: Sequence[Profile], port: SerialPort, baud: int
+) -> tuple[Profile | None, bytes]:
+    """The profile that fits what arrives at ``baud``, if any, and the bytes."""
     port.set_baud(baud)
-    data = listen(port, _LISTEN_S, _ENOUGH_BYTES)
+    data = listen(port, _LISTEN_S, lambda heard: len(heard) > _ENOUGH_BYTES)
+    data = data or listen(port, _LISTEN_S, bool)
+    if not _best_fit(profiles, data) and quote_text(data):
+        data += listen(
+            port,
+            _SLOW_TEXT_S,
+            lambda more: (
+                len(more) > 10 * _ENOUGH_BYTES or (more and _best_fit(profiles, data + more))
+            ),
+        )
+    return _best_fit(profiles, data), data
+
+
+def _best_fit(profiles: Sequence[Profile], data: bytes) -> Profile | None:
+    """The profile that leaves the least junk of ``data``, if any leaves little."""
     best, least_junk_bytes = None, _MOST_JUNK * len(data)
     for profile in profiles:
         for candidate in profile.candidates() if profile.serial else ():
@@ -100,7 +124,7 @@ def _answers(profile: Profile, link: SerialLink, port: SerialPort, baud: int) ->
     port.set_baud(baud)
     try:
         start_device(port, profile, link.start, threading.Event(), is_patient=True)
-        return _listen_for([profile], port, baud) is not None
+        return _listen_for([profile], port, baud)[0] is not None
     except NoReplyError:
         return False
     finally:

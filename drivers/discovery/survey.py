@@ -1,15 +1,20 @@
 """Lists the serial ports, BLE devices and LSL streams within reach, without connecting to any."""
 
 import asyncio
+import os
 
 from bleak import BleakScanner
 from msgspec import Struct
 from serial.tools.list_ports import comports
 
+from emgd.drivers.errors import DriverError
+from emgd.drivers.open import MYO_DONGLE
 from emgd.drivers.profiles.load import builtin_profiles
 from emgd.drivers.transports.ble.connection import BLE_ERRORS, CALL_S, explain_adapter, is_match
 from emgd.drivers.transports.lsl_library import load_lsl
 from emgd.drivers.transports.serial.port import stable_links
+
+_MYO_DONGLE_ID = (0x2458, 0x0001)
 
 
 class SeenPort(Struct):
@@ -40,22 +45,31 @@ class SeenStream(Struct):
 
 def list_ports() -> list[SeenPort]:
     """The serial ports."""
-    return [
-        SeenPort(
-            str(next(iter(stable_links(port.device)), port.device)),
-            "" if port.description == "n/a" else port.description,
-        )
-        for port in sorted(comports())
-    ]
+    ports = []
+    for port in sorted(comports()):
+        description = "" if port.description == "n/a" else port.description
+        if (port.vid, port.pid) == _MYO_DONGLE_ID:
+            description = MYO_DONGLE
+        ports.append(SeenPort(str(next(iter(stable_links(port.device)), port.device)), description))
+    return ports
 
 
-def list_ble_devices(scan_s: float) -> list[SeenBleDevice]:
+def refuse_myo_dongle(path: str) -> None:
+    """The dongle speaks BGAPI, so probing it as a board would only find it silent."""
+    for port in list_ports():
+        if port.description == MYO_DONGLE and os.path.realpath(port.path) == os.path.realpath(path):
+            raise DriverError(f"{path} is a Myo's dongle. {MYO_DONGLE}")
+
+
+def list_ble_devices(scan_s: float, adapter: str | None) -> list[SeenBleDevice]:
     """Those that advertise: known ones first, then the nearest."""
-    scan = BleakScanner.discover(scan_s, return_adv=True)
+    scan = BleakScanner.discover(
+        scan_s, return_adv=True, bluez={"adapter": adapter} if adapter else {}
+    )
     try:
         seen = asyncio.run(asyncio.wait_for(scan, scan_s + CALL_S))
     except BLE_ERRORS as error:
-        raise explain_adapter(error) from error
+        raise explain_adapter(error, adapter) from error
     links = {profile.name: profile.ble for profile in builtin_profiles() if profile.ble}
     devices = []
     for device, advertised in seen.values():

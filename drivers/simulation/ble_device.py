@@ -15,29 +15,39 @@ from emgd.drivers.simulation.device import ByteDevice
 T = TypeVar("T")
 
 _BUS_VARIABLE = "DBUS_SYSTEM_BUS_ADDRESS"
-_NOTIFICATION_S = 0.02  # what a device with one frame to a packet gathers
+_NOTIFICATION_S = 0.02
+"""The signal in one notification, for a device whose packets hold one frame each."""
 
 
 class SimulatedBleDevice(ByteDevice):
-    """A reader finds it by running with ``environment``, which points at its private bus."""
+    """A reader finds it by running with ``environment``, which points at its private bus.
+
+    Of the computer's adapters, which are hci0 and ``adapter``, only the latter is in its range.
+    """
 
     address = "C0:FF:EE:00:00:01"
 
     def __init__(
-        self, profile: Profile, n_channels: int | None = None, rate_hz: float | None = None
+        self,
+        profile: Profile,
+        n_channels: int | None = None,
+        rate_hz: float | None = None,
+        adapter: str = "hci0",
     ) -> None:
         if not profile.ble:
             raise DriverError(f"{profile.name} has no [ble] table")
-        self._link = profile.ble
+        self._link, self._adapter = profile.ble, adapter
         super().__init__(profile, n_channels, rate_hz, b"\n" if self._link.stream else b"")
         self.name = f"{self._link.name or profile.name}-simulated"
         self.mtu = 247
-        """A notification holds three bytes fewer; a packet that is longer gets cut off."""
+        """A notification holds three bytes fewer; a longer one is cut off, or sent in fragments."""
         layout = self.profile.layout
+        n_header_bytes = len(bytes.fromhex(self._link.header))
+        n_room_bytes = self.mtu - 3 - n_header_bytes
         if layout and layout.form.frames == 1:
-            n_gathered = min(round(_NOTIFICATION_S * self.rate_hz), (self.mtu - 3) // layout.size)
+            n_gathered = min(round(_NOTIFICATION_S * self.rate_hz), n_room_bytes // layout.size)
             self._n_frames_a_send = max(1, n_gathered)
-        self.mtu = max(self.mtu, layout.size + 3 if layout else 0)
+        self.mtu = max(self.mtu, layout.size + 3 + n_header_bytes if layout else 0)
 
     @property
     def calls(self) -> list[str]:
@@ -100,7 +110,13 @@ class SimulatedBleDevice(ByteDevice):
     async def _serve(self) -> None:
         self._bus = await MessageBus(self.location).connect()
         self._bluez = SimulatedBlueZ(
-            self._bus, self._link, self.address, self.name, self._on_write, self._on_subscribed
+            self._bus,
+            self._adapter,
+            self._link,
+            self.address,
+            self.name,
+            self._on_write,
+            self._on_subscribed,
         )
         await self._bus.request_name("org.bluez")
 
@@ -111,6 +127,9 @@ class SimulatedBleDevice(ByteDevice):
     def _on_write(self, data: bytes) -> None:
         if not self.is_silent:
             self._obey(data, self._link.start, self._link.stop)
+
+    def _answer(self, reply: bytes) -> None:
+        self._bluez.reply(reply)
 
     def _on_subscribed(self, is_subscribed: bool) -> None:
         if not is_subscribed:
@@ -128,7 +147,22 @@ class SimulatedBleDevice(ByteDevice):
             self._notify([data[at : at + room] for at in range(0, len(data), room)])
         else:
             firsts = range(0, len(packets), n_gathered)
-            self._notify([b"".join(packets[at : at + n_gathered])[:room] for at in firsts])
+            payloads = (b"".join(packets[at : at + n_gathered]) for at in firsts)
+            self._notify([piece for payload in payloads for piece in self._wrap(payload, room)])
+
+    def _wrap(self, payload: bytes, room: int) -> list[bytes]:
+        data, mark = (
+            bytes.fromhex(self._link.header) + payload,
+            bytes.fromhex(self._link.fragment_mark),
+        )
+        if len(data) <= room or not mark:
+            return [data[:room]]
+        room -= len(mark) + 1
+        firsts = range(0, len(data), room)
+        return [
+            mark + bytes([len(firsts) - number]) + data[at : at + room]
+            for number, at in enumerate(firsts, 1)
+        ]
 
     def _notify(self, notifications: list[bytes]) -> None:
         if self._listening.is_set() and not self.is_silent:

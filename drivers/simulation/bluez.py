@@ -18,7 +18,6 @@ from dbus_fast.aio import MessageBus
 from emgd.drivers.errors import DriverError
 from emgd.drivers.profiles.profile import BleLink
 
-_ADAPTER_PATH = "/org/bluez/hci0"
 _ADAPTER, _DEVICE = "org.bluez.Adapter1", "org.bluez.Device1"
 _SERVICE, _CHARACTERISTIC = "org.bluez.GattService1", "org.bluez.GattCharacteristic1"
 _BUS = "org.freedesktop.DBus"
@@ -48,6 +47,7 @@ class SimulatedBlueZ:
     def __init__(
         self,
         bus: MessageBus,
+        adapter: str,
         link: BleLink,
         address: str,
         name: str,
@@ -61,20 +61,29 @@ class SimulatedBlueZ:
         self.connect_fault: str | None = None
         """``refuse`` or ``hang``."""
         self._bus, self._on_write, self._on_subscribed = bus, on_write, on_subscribed
-        self._device_path = f"{_ADAPTER_PATH}/dev_{address.replace(':', '_')}"
+        self._adapter_path = f"/org/bluez/{adapter}"
+        self._device_path = f"{self._adapter_path}/dev_{address.replace(':', '_')}"
         self._service_path = f"{self._device_path}/service0001"
         self._service_uuid = normalize_uuid_str(link.service)
         self._characteristics = {uuid: ["notify"] for uuid in link.notified}
         if link.write:
             self._characteristics.setdefault(link.write, []).append("write")
+        if link.has_replies:
+            self._characteristics[link.write].append("notify")
         self._notify_paths = [self._characteristic_path(n) for n in range(len(link.notified))]
         self._n_notified = self._n_unread_bytes = 0
         self._advertised = [] if link.name else [self._service_uuid]
-        self._identity = {"Address": address, "Name": name, "Alias": name, "Adapter": _ADAPTER_PATH}
+        self._identity = {
+            "Address": address,
+            "Name": name,
+            "Alias": name,
+            "Adapter": self._adapter_path,
+        }
         self._scanners: set[str] = set()
         self._advertising: asyncio.TimerHandle | None = None
         self._objects: dict[str, tuple[str, dict[str, Variant]]] = {}
-        self._add(_ADAPTER_PATH, _ADAPTER, Powered=True, Roles=["central"])
+        for path in sorted({"/org/bluez/hci0", self._adapter_path}):
+            self._add(path, _ADAPTER, Powered=True, Roles=["central"])
         bus.add_message_handler(self._answer)
 
     async def notify(self, notifications: list[bytes]) -> None:
@@ -89,6 +98,12 @@ class SimulatedBlueZ:
                 # dbus-fast hangs up on a full socket. Once the bus answers, it has read all.
                 await self._bus.call(Message(_BUS, "/", _BUS, "GetId"))
                 self._n_unread_bytes = 0
+
+    def reply(self, data: bytes) -> None:
+        """Notify on the characteristic that takes commands, if that is subscribed to."""
+        path = self._characteristic_path(len(self._characteristics) - 1)
+        if path in self.subscriptions:
+            self._change(path, Value=data)
 
     def drop_link(self) -> None:
         """End the connection, if there is one."""
@@ -108,7 +123,7 @@ class SimulatedBlueZ:
         if not is_powered:
             self.drop_link()
             self._scanners.clear()
-        self._change(_ADAPTER_PATH, Powered=is_powered)
+        self._change(self._adapter_path, Powered=is_powered)
 
     def _answer(self, call: Message) -> Message | bool | None:
         if call.message_type is not MessageType.METHOD_CALL:
@@ -120,6 +135,8 @@ class SimulatedBlueZ:
             return Message.new_error(call, f"{_BUS}.Error.UnknownObject", "gone")
         self.calls.append(call.member or "")
         match call.member:
+            case "StartDiscovery" if call.path != self._adapter_path:
+                pass
             case "StartDiscovery":
                 self._scanners.add(call.sender or "")
                 self._advertise()

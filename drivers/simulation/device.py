@@ -11,8 +11,8 @@ import numpy as np
 
 from emgd.drivers.errors import DriverError
 from emgd.drivers.open import option_words
-from emgd.drivers.profiles.profile import Command, Profile, check_rate
-from emgd.drivers.samples import Floats
+from emgd.drivers.profiles.profile import Command, Profile, StartCommand
+from emgd.drivers.samples import Floats, check_rate
 from emgd.drivers.simulation.encoder import PacketEncoder, TextEncoder
 
 _SHORTEST_TICK_S, _LONGEST_TICK_S = 0.002, 1.0
@@ -28,7 +28,7 @@ class SimulatedDevice(ABC):
 
     def __init__(self, profile: Profile, n_channels: int | None, rate_hz: float | None) -> None:
         if rate_hz is not None:
-            check_rate(rate_hz)
+            check_rate(rate_hz, "--rate")
         self.profile = _choose_variant(profile, n_channels)
         self.n_channels = self.profile.channels or n_channels or 1
         self.rate_hz = rate_hz or self.profile.rate_hz or 1000.0
@@ -141,7 +141,7 @@ def _choose_variant(profile: Profile, n_channels: int | None) -> Profile:
 
 
 class ByteDevice(SimulatedDevice):
-    """The part that serial and BLE devices share. A line of text counts as a packet."""
+    """A device that sends bytes and obeys commands. A line of text counts as a packet."""
 
     def __init__(
         self, profile: Profile, n_channels: int | None, rate_hz: float | None, line_end: bytes
@@ -152,6 +152,9 @@ class ByteDevice(SimulatedDevice):
         self._n_frames_a_send = self._encoder.n_frames
         self._n_to_lose = 0
         self._losing = threading.Lock()
+        boards = zip(profile.variants, profile.candidates(), strict=False)
+        names = [name for board, one in boards if one == self.profile for name in board.names]
+        self._board_name = names[0] if names else ""
 
     @property
     def source_options(self) -> dict[str, Any]:
@@ -180,16 +183,27 @@ class ByteDevice(SimulatedDevice):
     def send_raw(self, data: bytes) -> None:
         """Send any bytes."""
 
-    @abstractmethod
-    def _send_packets(self, packets: list[bytes]) -> None: ...
+    def _send_packets(self, packets: list[bytes]) -> None:
+        self.send_raw(b"".join(packets))
 
-    def _obey(self, data: bytes, start: Sequence[Command], stop: Sequence[Command]) -> None:
-        """Start on the last start command, and stop on the first stop command."""
-        self.received = (self.received + data)[-_KEPT_COMMAND_BYTES:]
-        if start and self.received.endswith(start[-1].data):
-            self._begin_streaming()
-        elif stop and self.received.endswith(stop[0].data):
-            self._listening.clear()
+    def _obey(self, data: bytes, start: Sequence[StartCommand], stop: Sequence[Command]) -> None:
+        """Answer start commands, start on the last of them, and stop on the first stop command."""
+        for byte in data:
+            self.received = self.received[1 - _KEPT_COMMAND_BYTES :] + bytes([byte])
+            for command in start:
+                answer = (
+                    f"{self._board_name}\r\n".encode() if command.identifies else command.good_reply
+                )
+                if answer and self.received.endswith(command.data):
+                    self._answer(answer)
+            if start and self.received.endswith(start[-1].data):
+                self._begin_streaming()
+            elif stop and self.received.endswith(stop[0].data):
+                self._listening.clear()
+
+    @abstractmethod
+    def _answer(self, reply: bytes) -> None:
+        """Send the reply to a command."""
 
     def _begin_streaming(self) -> None:
         self._listening.set()

@@ -37,8 +37,11 @@ class PacketEncoder:
         samples = np.concatenate([self._waiting, samples])
         n_packets = len(samples) // form.frames
         samples, self._waiting = np.split(samples, [n_packets * form.frames])
-        counts = np.rint(np.clip(samples, *layout.limits) / form.scale + form.offset)
-        bodies = self._pack(counts.astype(np.int64))
+        counts = np.clip(samples, *layout.limits) / form.scale + form.offset
+        if layout.encoding.is_float:
+            bodies = counts.astype(layout.encoding.word).ravel().view(np.uint8)
+        else:
+            bodies = self._pack(np.rint(counts).astype(np.int64))
         return [self._wrap(body) for body in bodies.reshape(n_packets, -1)] if n_packets else []
 
     def _pack(self, counts: NDArray[np.int64]) -> NDArray[np.uint8]:

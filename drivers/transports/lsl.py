@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from emgd.drivers.decoders.decoder import Block, FiniteFrames
 from emgd.drivers.profiles.profile import LslLink, Profile
 from emgd.drivers.samples import Floats
 from emgd.drivers.source import LinkCounters, LinkError, SignalInfo, Sink
@@ -18,7 +19,6 @@ _SEARCH_S = 1.5
 _SILENT_S = 3.0
 _BUFFER_S = 10
 _MAX_CHUNK = 1024
-_LARGEST_VALUE = float(np.finfo(np.float32).max)
 
 
 def _is_own(stream: Any) -> bool:
@@ -105,22 +105,17 @@ class LslSource:
     def _pump(self, inlet: Any, info: SignalInfo, sink: Sink) -> None:
         """Read until stopped. A frame that is not finite counts as lost."""
         buffer = np.empty((_MAX_CHUNK, info.n_channels), inlet.np_dtype)
-        is_connected, n_lost, heard_s = False, 0, time.monotonic()
+        finite, is_connected, heard_s = FiniteFrames(), False, time.monotonic()
         while not self._stopping.is_set():
             samples, pause_s = _pull(inlet, buffer), None
-            is_finite = np.all(np.abs(samples) <= _LARGEST_VALUE, axis=1)
-            edges = np.flatnonzero(is_finite[1:] != is_finite[:-1]) + 1
-            for first, run in zip([0, *edges], np.split(samples, edges), strict=True):
-                if len(run) and is_finite[first]:
-                    if not is_connected:
-                        is_connected, n_lost = True, 0
-                        self.counters.connects += 1
-                        sink.on_connect(info)
-                    self.counters.lost_samples += n_lost
-                    pause_s = sink.on_samples(run, n_lost)
-                    n_lost, heard_s = 0, time.monotonic()
-                else:
-                    n_lost += len(run)
+            for run, n_lost, _ in (
+                finite.split(Block(samples), self.counters) if len(samples) else ()
+            ):
+                if not is_connected:
+                    is_connected, n_lost = True, 0
+                    self.counters.connects += 1
+                    sink.on_connect(info)
+                pause_s, heard_s = sink.on_samples(run, n_lost), time.monotonic()
             if time.monotonic() > heard_s + _SILENT_S:
                 is_connected, heard_s = False, time.monotonic()
                 sink.on_fault(

@@ -23,8 +23,11 @@ def random_samples(profile, n_samples, n_channels=2, seed=0):
     rng = np.random.default_rng(seed)
     if not (layout := profile.layout):
         return rng.normal(0, 300, (n_samples, n_channels))
-    counts = rng.integers(0, 2**layout.bits, (n_samples, layout.n_channels))
-    counts -= 2 ** (layout.bits - 1) * layout.encoding.is_signed
+    if layout.encoding.is_float:
+        counts = rng.integers(-2000, 2000, (n_samples, layout.n_channels)) / 2**20
+    else:
+        counts = rng.integers(0, 2**layout.bits, (n_samples, layout.n_channels))
+        counts -= 2 ** (layout.bits - 1) * layout.encoding.is_signed
     return (counts - layout.form.offset) * layout.form.scale
 
 

@@ -2,7 +2,8 @@
 
 import os
 import threading
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
@@ -47,6 +48,9 @@ class Reader:
         rows, self.rows = self.rows, []
         return rows
 
+    def has(self, reason):
+        return any(kind == reason for kind, _ in self.faults)
+
     def fault(self, reason):
         """The detail of the first such fault since the last call."""
         details = wait_until(lambda: [detail for kind, detail in self.faults if kind == reason])
@@ -78,3 +82,22 @@ def passes(device, reader, samples):
     assert device.wait_for_reader(30), reader.faults
     device.send(samples)
     return reader.take(len(samples)) == samples.tolist()
+
+
+def board_processes(parent_pid):
+    """The ids of the processes in which this one runs BrainFlow."""
+    found = []
+    for folder in Path("/proc").glob("[0-9]*"):
+        with suppress(OSError):
+            is_child = f"\nPPid:\t{parent_pid}\n" in (folder / "status").read_text()
+            if is_child and b"transports.brainflow" in (folder / "cmdline").read_bytes():
+                found.append(int(folder.name))
+    return found
+
+
+def write_playback_file(path, samples, rate_hz):
+    """(n_samples, 8) as BrainFlow saves a Cyton's: EMG in columns 1 to 8, and the time in 22."""
+    table = np.zeros((len(samples), 24))
+    table[:, 1:9], table[:, 22] = samples, 1.7e9 + np.arange(len(samples)) / rate_hz
+    np.savetxt(path.with_suffix(".part"), table, "%.6f", "\t")
+    path.with_suffix(".part").rename(path)

@@ -13,9 +13,14 @@ from emgd.daemon.wording import printable
 from emgd.drivers.discovery.dump import dump_port, explore
 from emgd.drivers.discovery.measure import Measurement, measure
 from emgd.drivers.discovery.probe import identify
-from emgd.drivers.discovery.survey import list_ble_devices, list_ports, list_streams
+from emgd.drivers.discovery.survey import (
+    list_ble_devices,
+    list_ports,
+    list_streams,
+    refuse_myo_dongle,
+)
 from emgd.drivers.errors import DriverError
-from emgd.drivers.open import open_source, option_words
+from emgd.drivers.open import TRANSPORT_NAMES, open_source, option_words
 from emgd.drivers.profiles.load import builtin_profiles, load_profile, profile_path
 from emgd.drivers.profiles.profile import Profile
 
@@ -26,14 +31,14 @@ def print_profile(name: str) -> None:
     sys.stdout.buffer.write(profile_path(name).read_bytes())
 
 
-def print_survey(wait_s: float, network: bool, as_json: bool) -> None:
+def print_survey(wait_s: float, adapter: str | None, network: bool, as_json: bool) -> None:
     """Everything within reach. A kind that cannot be listed says why, and the rest go on."""
     kinds: list[tuple[str, str, Callable[[], Sequence[Any]], Callable[[Any], list[str]]]] = [
         ("ports", "Serial ports", list_ports, lambda port: [port.path, port.description]),
         (
             "ble",
             "BLE devices",
-            lambda: list_ble_devices(wait_s),
+            lambda: list_ble_devices(wait_s, adapter),
             lambda one: [one.address, one.name, f"{one.rssi_dbm} dBm", _device_flag(one.profile)],
         ),
         (
@@ -57,11 +62,16 @@ def print_survey(wait_s: float, network: bool, as_json: bool) -> None:
         print(msgspec.json.encode(report).decode())
     else:
         print("Next: `emgd devices PORT` finds a port's profile, and `emgd devices --device NAME`")
-        print("tries a BLE or LSL device. With no hardware, there is `emgd simulate`.")
+        print("tries any other, also brainflow:BOARD. With no hardware, there is `emgd simulate`.")
 
 
 def print_raw(
-    device: str | None, port: str | None, address: str | None, baud: int | None, dump_s: float
+    device: str | None,
+    port: str | None,
+    address: str | None,
+    baud: int | None,
+    adapter: str | None,
+    dump_s: float,
 ) -> None:
     """A port's bytes, or a BLE device's characteristics and notifications."""
     profile = load_profile(device or "text")
@@ -70,7 +80,7 @@ def print_raw(
     elif device and not profile.ble:
         raise UsageError(f"--dump needs a port or a BLE device, and --device {device} is not BLE")
     else:
-        print(*asyncio.run(explore(address, profile.ble, dump_s)), sep="\n")
+        print(*asyncio.run(explore(address, profile.ble, dump_s, adapter)), sep="\n")
 
 
 def print_measurement(
@@ -78,6 +88,7 @@ def print_measurement(
     port: str | None,
     address: str | None,
     baud: int | None,
+    adapter: str | None,
     duration_s: float,
     network: bool,
     as_json: bool,
@@ -86,8 +97,11 @@ def print_measurement(
     profiles = [load_profile(device)] if device else builtin_profiles()
     profile = profiles[0]
     if port and any(one.serial for one in profiles):
+        refuse_myo_dongle(port)
         profile, baud = identify(port, profiles, baud, _say)
-    source = open_source(profile, port=port, address=address, baud=baud, network=network)
+    source = open_source(
+        profile, port=port, address=address, baud=baud, adapter=adapter, network=network
+    )
     _say(f"measuring {source.description}")
     found = measure(source, duration_s)
     words = option_words(
@@ -95,8 +109,9 @@ def print_measurement(
         address=address,
         baud=None if profile.serial and baud in profile.serial.bauds else baud,
         rate_hz=found.rate_option_hz,
+        adapter=adapter,
+        network=network,
     )
-    words += ["--network"] if network else []
     run = shlex.join(["emgd", "run", "--device", device or profile.name, *words])
     if as_json:
         facts = {"profile": profile.name, "baud": baud, **msgspec.to_builtins(found), "run": run}
@@ -123,9 +138,8 @@ def _measurement_rows(found: Measurement) -> list[list[str]]:
 
 
 def _profile_row(profile: Profile) -> list[str]:
-    links = {"serial": profile.serial, "BLE": profile.ble, "LSL": profile.lsl}
     signal = _signal(profile.channels, profile.rate_hz) if profile.channels else ""
-    transports = ", ".join(name for name, link in links.items() if link)
+    transports = ", ".join(TRANSPORT_NAMES[name] for name in profile.transports)
     return [profile.name, transports, signal, profile.description]
 
 

@@ -4,6 +4,7 @@ import asyncio
 import errno
 import logging
 import os
+import re
 import socket
 import sys
 import zlib
@@ -22,6 +23,7 @@ from bleak.exc import (
 from bleak.exc import BleakBluetoothNotAvailableReason as Unavailable
 from bleak.uuids import normalize_uuid_str
 
+from emgd.drivers.errors import DriverError
 from emgd.drivers.profiles.profile import BleLink, Command
 from emgd.drivers.source import LinkError
 
@@ -32,13 +34,20 @@ if sys.platform == "linux":
 
     BLE_ERRORS += (DBusFastError,)
 
+_IS_LINUX = sys.platform == "linux"
 CALL_S = 3.0
 """How long BlueZ may take to answer; bleak itself would wait for ever."""
 _SCAN_S = 5.0
+_CONNECT_S = 15.0
+_REPLY_S = 2.0
+_KEPT_REPLIES = 64
+_FAREWELL_S = 0.2
+"""How long each of stopping and disconnecting may take when the daemon is stopping."""
 _FORBIDDEN = (
     "this user may not use Bluetooth. Join its group with `sudo usermod -aG bluetooth $USER` "
     "and log in again; on macOS, allow it under Privacy & Security"
 )
+_LIST_ADAPTERS = "`ls /sys/class/bluetooth` lists the adapters"
 _NO_SERVICE = (
     "the Bluetooth service (BlueZ) cannot be reached. Install the package bluez, and run "
     "`sudo systemctl start bluetooth`"
@@ -47,12 +56,13 @@ _NO_SERVICE = (
 # bleak warns of what is reported here as a fault, and of a bluetoothctl that is not needed.
 _BLEAK_LOG = logging.getLogger("bleak")
 _BLEAK_LOG.setLevel(_BLEAK_LOG.level or logging.ERROR)
-_CONNECT_S = 15.0
-_FAREWELL_S = 0.2
 
 
 class DeviceClaim:
-    """An abstract socket named after the device: no file, and gone when its process dies."""
+    """Keeps two daemons off one device, which BlueZ would let them share.
+
+    It is an abstract socket named after the device, so it ends with its process. Linux only.
+    """
 
     def __init__(self) -> None:
         self._address = ""
@@ -60,7 +70,7 @@ class DeviceClaim:
 
     def take(self, address: str) -> bool:
         """Claim this device in place of any other. False if another process has it."""
-        if address == self._address or sys.platform != "linux":
+        if address == self._address or not _IS_LINUX:
             return True
         bus = zlib.crc32(os.fsencode(os.environ.get("DBUS_SYSTEM_BUS_ADDRESS", "")))
         claim = socket.socket(socket.AF_UNIX)
@@ -87,8 +97,20 @@ def is_match(link: BleLink, name: str | None, service_uuids: Sequence[str]) -> b
     return normalize_uuid_str(link.service) in service_uuids
 
 
+def check_adapter(adapter: str | None) -> None:
+    """Refuse a value of ``--adapter`` that cannot name one."""
+    if adapter is not None and not _IS_LINUX:
+        raise DriverError("--adapter is for Linux; this system chooses by itself. Leave it out")
+    if adapter is not None and not re.fullmatch("hci[0-9]+", adapter):
+        raise DriverError(f"--adapter takes a name such as hci1, not {adapter!r}. {_LIST_ADAPTERS}")
+
+
 async def find_device(
-    link: BleLink | None, address: str | None, claim: DeviceClaim, must_advertise: bool = False
+    link: BleLink | None,
+    address: str | None,
+    adapter: str | None,
+    claim: DeviceClaim,
+    must_advertise: bool = False,
 ) -> BLEDevice:
     """Claim the first free device with this address or name, or else that fits the profile."""
     taken: list[str] = []
@@ -110,13 +132,15 @@ async def find_device(
     try:
         async with asyncio.timeout(_SCAN_S + CALL_S):
             # A killed process leaves its link up, and a connected device does not advertise.
-            adapter = await BleakAdapter.get()
-            connected = await adapter.get_connected_devices(services) if services else []
+            radio = await BleakAdapter.get(bluez={"adapter": adapter} if adapter else {})
+            connected = await radio.get_connected_devices(services) if services else []
             device = next((one for one in connected if is_ours(one, one.name, services)), None)
             if not (device or (taken and address)):
-                device = await BleakScanner.find_device_by_filter(is_advertised, _SCAN_S)
+                device = await BleakScanner.find_device_by_filter(
+                    is_advertised, _SCAN_S, bluez={"adapter": adapter} if adapter else {}
+                )
     except BLE_ERRORS as error:
-        raise explain_adapter(error) from error
+        raise explain_adapter(error, adapter) from error
     if device:
         return device
     if taken:
@@ -130,7 +154,7 @@ async def find_device(
     )
 
 
-def explain_adapter(error: Exception) -> LinkError:
+def explain_adapter(error: Exception, adapter: str | None) -> LinkError:
     """Cause and cure of an error that came before any device was reached."""
     reason = error.reason if isinstance(error, BleakBluetoothNotAvailableError) else None
     bus_error = error.dbus_error.rpartition(".")[2] if isinstance(error, BleakDBusError) else None
@@ -146,6 +170,8 @@ def explain_adapter(error: Exception) -> LinkError:
         or isinstance(error, PermissionError)
     ):
         return LinkError("no-permission", _FORBIDDEN)
+    elif adapter and f"adapter '{adapter}' not found" in str(error):  # bleak has no type for it
+        detail = f"there is no Bluetooth adapter {adapter}. Plug it in. {_LIST_ADAPTERS}"
     elif bus_error == "InProgress":
         detail = "the adapter is stuck in a scan. Run `bluetoothctl power off`, then `power on`"
     else:
@@ -174,12 +200,37 @@ async def connecting(client: BleakClient) -> AsyncIterator[None]:
         ) from error
 
 
-async def send_commands(client: BleakClient, link: BleLink, commands: Sequence[Command]) -> None:
-    """Write each in turn, with a response where the device offers one."""
-    for command in commands:
-        if not (target := client.services.get_characteristic(link.write)):
-            raise BleakCharacteristicNotFoundError(link.write)
-        await client.write_gatt_char(target, command.data, "write" in target.properties)
+async def send_start_commands(client: BleakClient, link: BleLink) -> None:
+    """Write each in turn, and await its reply if it has one."""
+    replies: asyncio.Queue[bytearray] = asyncio.Queue(_KEPT_REPLIES)
+
+    def take_reply(_: object, reply: bytearray) -> None:
+        with suppress(asyncio.QueueFull):
+            replies.put_nowait(reply)
+
+    if link.has_replies:
+        await client.start_notify(link.write, take_reply, bluez={"use_start_notify": True})
+    for command in link.start:
+        await _write(client, link, command)
+        reply = bytearray()
+        try:
+            async with asyncio.timeout(_REPLY_S):
+                while not reply.startswith(command.good_reply):
+                    reply = await replies.get()
+        except TimeoutError:
+            answer = reply.hex(" ").upper()
+            what = f"answers {command} with {answer}" if reply else f"does not answer {command}"
+            raise LinkError(
+                "no-frames" if reply else "no-data",
+                f"{client.address} {what}. Turn it off and on, and check that this model takes "
+                "the profile's start commands",
+            ) from None
+
+
+async def _write(client: BleakClient, link: BleLink, command: Command) -> None:
+    if not (target := client.services.get_characteristic(link.write)):
+        raise BleakCharacteristicNotFoundError(link.write)
+    await client.write_gatt_char(target, command.data, response="write" in target.properties)
 
 
 async def disconnect(client: BleakClient, link: BleLink | None, is_urgent: bool) -> None:
@@ -188,7 +239,8 @@ async def disconnect(client: BleakClient, link: BleLink | None, is_urgent: bool)
         with suppress(*BLE_ERRORS):
             async with asyncio.timeout(_FAREWELL_S):
                 if link and client.is_connected:
-                    await send_commands(client, link, link.stop)
+                    for command in link.stop:
+                        await _write(client, link, command)
     finally:
         with suppress(*BLE_ERRORS):
             async with asyncio.timeout(_FAREWELL_S if is_urgent else CALL_S):

@@ -13,10 +13,11 @@ from emgd.drivers.profiles.profile import BleLink, Profile
 from emgd.drivers.source import LinkCounters, LinkError, Sink
 from emgd.drivers.transports.ble.connection import (
     DeviceClaim,
+    check_adapter,
     connecting,
     disconnect,
     find_device,
-    send_commands,
+    send_start_commands,
 )
 from emgd.drivers.transports.receiver import Receiver
 
@@ -28,12 +29,15 @@ _FIRST_RETRY_S, _LONGEST_RETRY_S = 0.02, 1.0
 class BleSource:
     """Scans, connects, subscribes and starts, all over again whenever the link fails."""
 
-    def __init__(self, profile: Profile, link: BleLink, address: str | None = None) -> None:
+    def __init__(
+        self, profile: Profile, link: BleLink, address: str | None, adapter: str | None
+    ) -> None:
+        check_adapter(adapter)
         self.description = f"{profile.name} {f'at {address}' if address else 'over BLE'}"
         self.expected = profile.expected
         self.counters = LinkCounters()
         self._profile, self._link, self._address = profile, link, address
-        self._claim = DeviceClaim()
+        self._adapter, self._claim = adapter, DeviceClaim()
         self._stopping = threading.Event()
         self._cancel: Callable[[], object] | None = None
 
@@ -68,7 +72,9 @@ class BleSource:
         while not self._stopping.is_set():
             n_connects, device = self.counters.connects, None
             try:
-                device = await find_device(self._link, self._address, self._claim, must_advertise)
+                device = await find_device(
+                    self._link, self._address, self._adapter, self._claim, must_advertise
+                )
                 await self._serve(device, sink)
             except LinkError as error:
                 sink.on_fault(error.reason, str(error))
@@ -86,6 +92,8 @@ class BleSource:
             self._profile.candidates(), sink, self.counters, time.monotonic(), not link.stream
         )
 
+        unwrapper = NotificationUnwrapper(link, self.counters)
+
         def end(error: Exception | None = None) -> None:
             if not ended.done():
                 ended.set_result(error)
@@ -94,7 +102,8 @@ class BleSource:
             if ended.done():
                 return
             try:
-                receiver.take(bytes(data), time.monotonic())
+                if payload := unwrapper.unwrap(bytes(data)):
+                    receiver.take(payload, time.monotonic())
             except Exception as error:  # the bus would only log it
                 end(error)
 
@@ -109,7 +118,7 @@ class BleSource:
                         "no-device",
                         f"the link to {device.address} dropped. Check its battery and distance",
                     )
-            raise self._explain(device, receiver.give_up(time.monotonic()))
+            raise self._explain(device.address, receiver, unwrapper.n_last_bytes)
         except LinkError as error:
             # From now on this is the device, so that a neighbour's is never taken for it.
             self._address = self._address or (device.address if receiver.has_delivered else None)
@@ -122,17 +131,11 @@ class BleSource:
         async with connecting(client):
             for uuid in self._link.notified:
                 await client.start_notify(uuid, take, bluez={"use_start_notify": True})
-            await send_commands(client, self._link, self._link.start)
+            await send_start_commands(client, self._link)
 
-    def _explain(self, device: BLEDevice, undecoded: bytes) -> LinkError:
-        if not undecoded:
-            return LinkError(
-                "no-data",
-                f"{device.address} is connected but silent. Check its battery, and the profile's "
-                "start commands",
-            )
+    def _explain(self, address: str, receiver: Receiver, n_bytes: int) -> LinkError:
         sizes = [one.layout.size for one in self._profile.candidates() if one.layout]
-        if sizes and len(undecoded) < min(sizes) and not self._link.stream:
+        if sizes and n_bytes < min(sizes) and not self._link.stream:
             cause = (
                 f"a packet has {min(sizes)}. The link needs an MTU of {min(sizes) + 3}: use an "
                 "adapter of Bluetooth 4.2 or later, and check the firmware's MTU"
@@ -140,8 +143,44 @@ class BleSource:
         else:
             cause = (
                 f"they make no {self._profile.name} frame. The profile is probably wrong: see the "
-                f"bytes with `emgd devices {device.address} --device {self._profile.name} --dump`"
+                f"bytes with `emgd devices {address} --device {self._profile.name} --dump`"
             )
-        return LinkError(
-            "no-frames", f"{device.address} sends {len(undecoded)} bytes at a time, but {cause}"
+        return receiver.give_up(
+            address,
+            time.monotonic(),
+            f"{address} is connected but silent. Check its battery, and the profile's start "
+            "commands",
+            f"{address} sends {n_bytes} bytes at a time, but {cause}",
         )
+
+
+class NotificationUnwrapper:
+    """Joins a notification's fragments and takes off its header, where the profile has those."""
+
+    def __init__(self, link: BleLink, counters: LinkCounters) -> None:
+        self.n_last_bytes = 0
+        """The length of the latest payload."""
+        self._header, self._mark = bytes.fromhex(link.header), bytes.fromhex(link.fragment_mark)
+        self._counters = counters
+        self._joined, self._n_left, self._is_intact = b"", 0, True
+
+    def unwrap(self, data: bytes) -> bytes:
+        """The payload that ``data`` completes; empty if none, or if it holds no samples."""
+        if self._mark and data.startswith(self._mark) and len(data) > len(self._mark):
+            data = self._join(data[len(self._mark)], data[len(self._mark) + 1 :])
+        if not (data and data.startswith(self._header)):
+            return b""
+        self.n_last_bytes = len(data) - len(self._header)
+        return data[len(self._header) :]
+
+    def _join(self, n_left: int, piece: bytes) -> bytes:
+        if n_left >= self._n_left:  # a first fragment
+            self._counters.junk_bytes += len(self._joined)
+            self._joined, self._is_intact = b"", True
+        elif n_left != self._n_left - 1:
+            self._is_intact = False
+        self._joined, self._n_left = self._joined + piece, n_left
+        if n_left or not self._is_intact:
+            return b""
+        joined, self._joined = self._joined, b""
+        return joined

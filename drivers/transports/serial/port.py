@@ -2,59 +2,59 @@
 
 import errno
 import os
-import select
 import termios
+import threading
 from contextlib import suppress
 from pathlib import Path
-from typing import Self
 
 import serial
 
 from emgd.drivers.source import LinkError
+from emgd.drivers.transports.byte_stream import TwoWayConnection, listen
 
-_READ_BYTES = 4096
 _WRITE_TIMEOUT_S = 0.2
+_BOOTLOADER_S = 2.0
+"""The longest that an Arduino's bootloader runs after the port is opened, if it hears nothing."""
+_STALE_S = 0.3
+"""How long after opening a USB bridge may still deliver bytes from before the reset."""
 STABLE_FOLDERS = (Path("/dev/serial/by-id"), Path("/dev/serial/by-path"))
 
 
-class SerialPort:
+class SerialPort(TwoWayConnection):
     """Holds the port's lock, since two readers would each get part of the bytes."""
 
+    backlog_bytes = 3500  # when the terminal's 4096 fill, a USB bridge begins to drop bytes
+    can_lose_bytes = True
+
     def __init__(self, path: str, baud: int) -> None:
-        self.path, self.baud = path, baud
         try:
             self._port = serial.Serial(
                 path, baud, timeout=0, write_timeout=_WRITE_TIMEOUT_S, exclusive=True
             )
         except (OSError, termios.error, ValueError) as error:
             raise _explain(error, path, baud) from error
-        self._descriptor = self._port.fileno()
-        with suppress(ValueError, NotImplementedError, OSError):
+        self.path, self.baud, self.name = path, baud, f"{path} at {baud} baud"
+        self.advice = (
+            f"Check that the device is on; `emgd devices {path}` finds its baud rate and profile"
+        )
+        # Read directly: pyserial's read costs several times as much.
+        self.descriptor = self._port.fileno()
+        with suppress(AttributeError, ValueError, NotImplementedError, OSError):
             self._port.set_low_latency_mode(True)  # an FTDI chip would hold bytes for 16 ms
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
+    def close(self) -> None:
         with suppress(OSError):
             self._port.close()
 
-    def read(self, timeout_s: float) -> bytes:
-        """What has arrived, as soon as there is any; nothing after ``timeout_s``."""
-        # pyserial's read costs several times as much, and this runs hundreds of times a second.
-        try:
-            if data := self._read_waiting():
-                return data
-            if not select.select([self._descriptor], [], [], timeout_s)[0]:
-                return b""
-            if data := self._read_waiting():
-                return data
-        except OSError as error:
-            raise self._gone() from error
-        raise self._gone()
+    def await_boot(self, stopping: threading.Event | None = None) -> None:
+        """Wait until the board's sketch must be running. Call this before the first write.
+
+        Opening resets an Arduino, and each byte holds a Mega 2560 in its bootloader for 5 s more.
+        """
+        listen(self, _STALE_S, stopping=stopping)
+        listen(self, _BOOTLOADER_S - _STALE_S, bool, stopping)
 
     def write(self, data: bytes) -> None:
-        """Send ``data``. A device that takes nothing shows in its silence, not here."""
         try:
             self._port.write(data)
         except serial.SerialTimeoutException:
@@ -66,22 +66,17 @@ class SerialPort:
         """Change the rate without reopening, which would reset the board, and drop old bytes."""
         try:
             self._port.baudrate = self.baud = baud
+            self.name = f"{self.path} at {baud} baud"
             self._port.reset_input_buffer()
         except (OSError, termios.error, ValueError) as error:
             raise _explain(error, self.path, baud) from error
 
-    def check_path(self) -> None:
-        """Fail if the path has come to mean another port, or none."""
+    def check(self, silent_s: float) -> None:
+        """Fail if the port is silent, and its path has come to mean another port or none."""
         with suppress(OSError):
-            if Path(self.path).stat().st_rdev == os.fstat(self._descriptor).st_rdev:
+            if not silent_s or Path(self.path).stat().st_rdev == os.fstat(self.descriptor).st_rdev:
                 return
         raise self._gone()
-
-    def _read_waiting(self) -> bytes:
-        try:
-            return os.read(self._descriptor, _READ_BYTES)
-        except BlockingIOError:
-            return b""
 
     def _gone(self) -> LinkError:
         return LinkError(

@@ -1,23 +1,29 @@
 """A device on a serial port."""
 
+import json
+import os
 import threading
 import time
+from contextlib import suppress
+from pathlib import Path
 
 from emgd.drivers.profiles.profile import Profile, SerialLink
-from emgd.drivers.source import LinkCounters, LinkError, Sink
-from emgd.drivers.transports.handshake import POLL_S, NoReplyError, start_device, stop_device
+from emgd.drivers.source import LinkError, Sink
+from emgd.drivers.transports.byte_stream import (
+    ByteStreamSource,
+    NoReplyError,
+    start_device,
+    stop_device,
+)
 from emgd.drivers.transports.receiver import Receiver
 from emgd.drivers.transports.serial.port import PortName, SerialPort
 
-_BACKLOG_BYTES = 3500
-"""Nearly the terminal's whole buffer. When that fills, a USB bridge begins to drop bytes."""
-_RETRY_S = 0.25
-BOOT_S = 2.5
-"""How long a device may be silent. Opening resets an Uno, whose bootloader takes up to 2 s."""
-_FEWEST_TRIES, _MOST_TRIES = 2, 12
+_FEWEST_ROUNDS, _MOST_ROUNDS = 2, 12
+"""The failed rounds of attempts, one at each baud rate, after which the port is reopened."""
+_REMEMBERED_PORTS = 32
 
 
-class SerialSource:
+class SerialSource(ByteStreamSource):
     """Keeps a silent port open for a while, to hear it at once if it resumes, then reopens it.
 
     Reopening resets a hung board. Each time that does not help, the wait doubles, so that a
@@ -25,83 +31,90 @@ class SerialSource:
     """
 
     def __init__(self, profile: Profile, link: SerialLink, port: str) -> None:
-        self.description = f"{profile.name} on {port}"
-        self.expected = profile.expected
-        self.counters = LinkCounters()
-        self._profile, self._link, self._name = profile, link, PortName(port)
-        self._stopping = threading.Event()
+        super().__init__(profile, f"{profile.name} on {port}")
+        self._link, self._name = link, PortName(port)
+        self._n_rounds = _FEWEST_ROUNDS
+        self._best_baud = _read_bauds().get(self.description) if link.bauds[1:] else None
 
-    def run(self, sink: Sink) -> None:
-        """Feed ``sink`` until ``stop``; then stop the device and close the port."""
-        bauds, n_tries = list(self._link.bauds), _FEWEST_TRIES
-        while not self._stopping.is_set():
-            n_connects = self.counters.connects
+    def _serve(self, sink: Sink) -> None:
+        bauds = sorted(self._link.bauds, key=lambda baud: baud != self._best_baud)
+        n_connects = self.counters.connects
+        with SerialPort(self._name.current(), bauds[0]) as port:
+            self._name.remember(port.path)
+            if self._link.start:
+                port.await_boot(self._stopping)
             try:
-                with SerialPort(self._name.current(), bauds[0]) as port:
-                    self._name.remember(port.path)
-                    try:
-                        self._serve(port, sink, n_tries)
-                    finally:
-                        stop_device(port, self._link.stop)
-            except LinkError as error:
-                sink.on_fault(error.reason, str(error))
-                self._stopping.wait(_RETRY_S)
-                continue
-            if self.counters.connects > n_connects:
-                n_tries = _FEWEST_TRIES
-            elif len(bauds) > 1:
-                bauds.append(bauds.pop(0))
-            else:
-                n_tries = min(2 * n_tries, _MOST_TRIES)
+                self._read(port, bauds, sink)
+            finally:
+                stop_device(port, self._link.stop)
+        has_worked = self.counters.connects > n_connects
+        self._n_rounds = _FEWEST_ROUNDS if has_worked else min(2 * self._n_rounds, _MOST_ROUNDS)
 
-    def stop(self) -> None:
-        """Make ``run`` return within half a second. Safe from any thread."""
-        self._stopping.set()
+    def _read(self, port: SerialPort, bauds: list[int], sink: Sink) -> None:
+        """Start the device and read it. A fault is reported once every baud rate has failed."""
+        receiver, n_failed_rounds = None, 0
+        while n_failed_rounds < self._n_rounds and not self._stopping.is_set():
+            n_connects, faults = self.counters.connects, list[LinkError]()
+            for baud in bauds:
+                if baud != port.baud:
+                    port.set_baud(baud)
+                    receiver = None
+                try:
+                    if receiver is None or self._link.start:
+                        receiver = self._start(port, sink, is_patient=n_failed_rounds % 2 == 1)
+                    self._receive(port, receiver)
+                    faults.append(self._explain(port, receiver))
+                except NoReplyError as error:
+                    faults.append(error)
+                if self.counters.connects > n_connects:
+                    bauds, faults = [baud], faults[-1:]
+                    break
+            self._report(sink, max(faults, key=lambda fault: fault.reason == "no-frames"))
+            n_failed_rounds = 0 if self.counters.connects > n_connects else n_failed_rounds + 1
 
-    def _serve(self, port: SerialPort, sink: Sink, n_tries: int) -> None:
-        """Start the device and read it, until ``n_tries`` in a row have brought nothing."""
-        receiver, n_failures = None, 0
-        while n_failures < n_tries and not self._stopping.is_set():
-            n_connects = self.counters.connects
-            try:
-                if receiver is None or self._link.start:
-                    candidates = start_device(
-                        port, self._profile, self._link.start, self._stopping, n_failures % 2 == 1
-                    )
-                    receiver = Receiver(candidates, sink, self.counters, time.monotonic())
-                self._receive(port, receiver)
-                fault = self._explain(port, receiver.give_up(time.monotonic()))
-            except NoReplyError as error:
-                fault = error
-            if not self._stopping.is_set():
-                sink.on_fault(fault.reason, str(fault))
-            n_failures = 0 if self.counters.connects > n_connects else n_failures + 1
-
-    def _receive(self, port: SerialPort, receiver: Receiver) -> None:
-        """Read until no sample has come for a while."""
-        began_s = read_s = time.monotonic()
-        while not self._stopping.is_set():
-            data = port.read(POLL_S)
-            now_s = time.monotonic()
-            if data:
-                pause_s = receiver.take(data, now_s)
-                if pause_s and len(data) < _BACKLOG_BYTES:
-                    time.sleep(min(pause_s, (now_s - read_s) * _BACKLOG_BYTES / len(data)))
-                read_s = now_s
-            else:
-                receiver.note_silence(now_s)
-                port.check_path()
-            if now_s - max(receiver.last_samples_s, began_s) > BOOT_S:
-                return
-
-    def _explain(self, port: SerialPort, undecoded: bytes) -> LinkError:
-        if undecoded:
-            return LinkError(
-                "no-frames",
-                f"bytes come from {port.path}, but make no {self._profile.name} frame at "
-                f"{port.baud} baud. The baud rate or the profile is probably wrong: "
-                f"`emgd devices {port.path}` finds the ones that fit",
-            )
-        return LinkError(
-            "no-data", f"{port.path} is open but silent. Check that the device is on and sending"
+    def _start(self, port: SerialPort, sink: Sink, is_patient: bool) -> Receiver:
+        candidates = start_device(port, self._profile, self._link.start, self._stopping, is_patient)
+        return Receiver(
+            candidates,
+            sink,
+            self.counters,
+            time.monotonic(),
+            on_first_samples=lambda: self._remember(port.baud),
         )
+
+    def _remember(self, baud: int) -> None:
+        """Have this source and the next daemon try ``baud`` first."""
+        if self._link.bauds[1:] and baud != self._best_baud:
+            self._best_baud = baud
+            # On a thread of its own, since the reader must not wait for the disk.
+            threading.Thread(target=_write_baud, args=(self.description, baud)).start()
+
+    def _explain(self, port: SerialPort, receiver: Receiver) -> LinkError:
+        return receiver.give_up(
+            port.path,
+            time.monotonic(),
+            f"{port.path} is open but silent. Check that the device is on and sending",
+            f"bytes come from {port.name}, but make no {self._profile.name} frame. The baud rate "
+            f"or the profile is probably wrong: `emgd devices {port.path}` finds the ones that fit",
+        )
+
+
+def _bauds_path() -> Path:
+    from platformdirs import user_state_path
+
+    service_folder = os.environ.get("STATE_DIRECTORY", "").partition(":")[0]
+    return Path(service_folder or user_state_path("emgd"), "bauds.json")
+
+
+def _read_bauds() -> dict[str, object]:
+    """The baud rate that last worked, by profile and port. A damaged file holds none."""
+    with suppress(OSError, ValueError, TypeError):
+        return dict(json.loads(_bauds_path().read_bytes()))
+    return {}
+
+
+def _write_baud(key: str, baud: int) -> None:
+    others = [item for item in _read_bauds().items() if item[0] != key]
+    with suppress(OSError):  # the next start is merely slower
+        _bauds_path().parent.mkdir(parents=True, exist_ok=True)
+        _bauds_path().write_text(json.dumps(dict([*others, (key, baud)][-_REMEMBERED_PORTS:])))

@@ -5,6 +5,7 @@ from typing import get_args
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from msgspec.structs import replace
 
 from emgd.drivers.decoders.layout import CHECKSUMS, EncodingName, PacketFormat
 from emgd.drivers.profiles.profile import Profile, SerialLink
@@ -195,3 +196,24 @@ def test_a_message_that_never_closes_holds_nothing_up():
     profile = variant("spikershield")
     packets, rows = packets_of(profile, 200)
     assert decode(profile, [bytes.fromhex("FFFF010180FF"), *packets])[0] == joined(rows)
+
+
+@pytest.mark.parametrize("name", ["trigno", "muovi"])
+@given(cuts=CUTS)
+def test_cuts_change_nothing_in_a_stream_with_no_sync_bytes(name, cuts):
+    profile = variant(name)
+    packets, rows = packets_of(profile, 30)
+    if profile.layout.counter:
+        packets[9] = packets[10] = packets[25] = b""
+    else:
+        packets[9], packets[10] = b"\x01\x00\x80\x7f" * 16, b"\x00\x00\x80\xff" * 16  # NaN, -inf
+        packets[25] = packets[25][:-4] + b"\xff\xff\x7f\x7f"
+    rows[9] = rows[10] = rows[25] = [None]
+    got, counters = decode(profile, cut(b"".join(packets), cuts))
+    assert got == joined(rows)
+    assert counters == LinkCounters(lost_samples=3)
+
+
+def test_frames_of_another_length_give_no_sample_where_there_is_a_counter():
+    wider = replace(variant("muovi"), channels=64)
+    assert decode(variant("muovi"), packets_of(wider, 200)[0])[0] == []

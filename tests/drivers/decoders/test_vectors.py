@@ -1,15 +1,14 @@
 """Bytes worked out from each device's published format. Our own encoder has no part here."""
 
-import re
-from pathlib import Path
+import struct
 
 import pytest
 
 from emgd.drivers.decoders.layout import CHECKSUMS
-from emgd.drivers.profiles.load import load_profile
+from emgd.drivers.profiles.load import load_profile, profile_path
+from emgd.drivers.source import LinkCounters
+from emgd.drivers.transports.ble.source import NotificationUnwrapper
 from tests.support.decoding import decode, variant
-
-DOCS = Path(__file__).parents[3] / "docs"
 
 
 def frames(profile, packet_hex, counter_at=None):
@@ -37,7 +36,7 @@ def edited(tmp_path, text, *changes):
 
 
 def builtin_text(name):
-    return (DOCS.parent / f"drivers/profiles/builtin/{name}.toml").read_text()
+    return profile_path(name).read_text()
 
 
 @pytest.mark.parametrize(
@@ -128,16 +127,40 @@ def test_myo():
     ]
 
 
-def test_gforce_by_the_profile_in_the_manual(tmp_path):
-    examples = re.findall(r"```toml\n(.*?)```", (DOCS / "devices.md").read_text(), re.DOTALL)
-    [text] = [example for example in examples if "gForce" in example]
-    profile = edited(tmp_path, text)
-    assert profile.ble.start[0].data == bytes.fromhex("3F F4 01 FF 00 80 08")
-    rows = notified(profile, "08 80 81 7F FF 00 90 70 80" + "80" * 120, "07" + "80" * 128)
-    assert rows == [[0, 1, -1, 127, -128, 16, -16, 0]] + [[0] * 8] * 15
-    changes = ('"u8"', '"u16le"'), ("frames = 16", "frames = 8"), ("offset = 128", "offset = 2048")
-    rows = notified(edited(tmp_path, text, *changes), "08 00 08 64 08 9C 07" + "0008" * 61)
-    assert rows == [[0, 100, -100, 0, 0, 0, 0, 0]] + [[0] * 8] * 7
+def test_gforce_at_twelve_and_at_eight_bits(tmp_path):
+    def rows(profile, *notifications_hex):
+        unwrap = NotificationUnwrapper(profile.ble, LinkCounters()).unwrap
+        return notified(profile, *(unwrap(bytes.fromhex(one)).hex() for one in notifications_hex))
+
+    gforce = load_profile("gforce")
+    assert [command.data for command in gforce.ble.start] == [
+        struct.pack("<BHHBB", 0x3F, 500, 0xFF, 128, 12),
+        struct.pack("<BI", 0x4F, 0x80),
+    ]
+    expected = [[0, 100, -100, 0, 0, 0, 0, 0]] + [[0] * 8] * 7
+    assert rows(gforce, "08 00 08 64 08 9C 07" + "0008" * 61, "07" + "0008" * 64) == expected
+    assert rows(gforce, "FF 02 08 00 08 64", "FF 01 08 9C 07", "FF 00" + "0008" * 61) == expected
+    assert rows(gforce, "08 FF 0F 00 00" + "0008" * 6) == [[2047, -2048, 0, 0, 0, 0, 0, 0]]
+    changes = ('"u16le"', '"u8"'), ("bits = 12", "bits = 8"), ("offset = 2048", "offset = 128")
+    eight = edited(tmp_path, builtin_text("gforce"), *changes)
+    got = rows(eight, "08 80 81 7F FF 00 90 70 80" + "80" * 120)
+    assert got == [[0, 1, -1, 127, -128, 16, -16, 0]] + [[0] * 8] * 15
+
+
+def test_trigno():
+    """2 ** -10, -2 ** -12 and 0.001 volts, then empty slots."""
+    frame = "00 00 80 3A  00 00 80 B9  6F 12 83 3A" + " 00 00 00 00" * 13
+    [microvolts] = frames(load_profile("trigno"), frame)
+    assert microvolts == pytest.approx([976.5625, -244.140625, 1000] + [0] * 13)
+
+
+def test_muovi():
+    """The ramp wraps, and then skips two. The five words before it are not EMG."""
+    emg, others = "03 E8 FC 18 7F FF 80 00" + " 00 00" * 27 + " 00 01", " 12 34" * 5
+    ramps = ["FF FD", "FF FE", "FF FF", "00 00", "00 01", "00 04", "00 05"]
+    rows, _ = decode(load_profile("muovi"), [bytes.fromhex(emg + others + one) for one in ramps])
+    microvolts = pytest.approx([286, -286, 9371.362, -9371.648] + [0] * 27 + [0.286])
+    assert rows == [microvolts] * 5 + [None] * 2 + [microvolts] * 2
 
 
 def test_npg_lite():

@@ -3,7 +3,7 @@ from contextlib import contextmanager
 
 import pytest
 
-from emgd.drivers.discovery import dump, probe
+from emgd.drivers.discovery import probe
 from emgd.drivers.discovery.dump import describe_bytes, dump_port, explore
 from emgd.drivers.discovery.measure import Measurement, measure
 from emgd.drivers.errors import DriverError
@@ -12,7 +12,8 @@ from emgd.drivers.profiles.load import builtin_profiles, load_profile
 from emgd.drivers.simulation.ble_device import SimulatedBleDevice
 from emgd.drivers.simulation.encoder import PacketEncoder
 from emgd.drivers.simulation.serial_device import SimulatedSerialDevice
-from emgd.drivers.transports import handshake
+from emgd.drivers.transports import byte_stream
+from emgd.drivers.transports.serial import port as serial_port
 from tests.support.decoding import random_samples, variant
 from tests.support.programs import need_program
 from tests.support.sources import reachable
@@ -21,10 +22,10 @@ from tests.support.sources import reachable
 @pytest.fixture(autouse=True)
 def _impatient(monkeypatch):
     monkeypatch.setattr(probe, "_ENOUGH_BYTES", 600)
-    monkeypatch.setattr(probe, "BOOT_S", 0.7)
-    monkeypatch.setattr(dump, "BOOT_S", 0.1)
-    monkeypatch.setattr(handshake, "_REPLY_S", 0.5)
-    monkeypatch.setattr(handshake, "_LONG_PAUSE_S", 0.05)
+    monkeypatch.setattr(probe, "SILENT_S", 0.7)
+    monkeypatch.setattr(serial_port, "_BOOTLOADER_S", 0.0)
+    monkeypatch.setattr(serial_port.SerialPort, "reply_s", 0.5)
+    monkeypatch.setattr(byte_stream, "_LONG_PAUSE_S", 0.05)
 
 
 @contextmanager
@@ -41,6 +42,7 @@ def streaming(device):
         ("olimex", 57600),
         ("chords", 115200),
         ("cyton", 115200),
+        ("spikershield", 222222),
     ],
 )
 def test_the_baud_rate_and_profile_are_found(name, baud):

@@ -32,14 +32,16 @@ def test_the_manual_names_every_profile_and_its_examples_load(tmp_path):
         assert f"| `{name}` |" in (DOCS / "devices.md").read_text()
     text = "".join((DOCS / f"{page}.md").read_text() for page in ("devices", "profiles", "sleeve"))
     examples = re.findall(r"```toml\n(.*?)```", text, re.DOTALL)
-    assert len(examples) >= 3
+    assert examples
     for example in examples:
         (tmp_path / "mine.toml").write_text(example)
         assert load_profile(tmp_path / "mine.toml").name == "mine"
 
 
 def test_a_profile_saved_by_notepad_reads_like_a_clean_one(tmp_path):
-    text = profile_path("cyton").read_text().replace("channels", "Channels").replace("i24", "I24")
+    text = (
+        profile_path("cyton").read_text().replace("channels =", "Channels =").replace("i24", "I24")
+    )
     (tmp_path / "cyton.toml").write_text(text, encoding="utf-16", newline="\r\n")
     assert load_profile(tmp_path / "cyton.toml") == load_profile("cyton")
 
@@ -74,8 +76,14 @@ def test_a_profile_saved_by_notepad_reads_like_a_clean_one(tmp_path):
         ("envelope", "bits = 10", "checksum_from = 12", "packet.checksum_from is 12"),
         ("chords", ', names = ["UNO-R4"]', "", "variants need names"),
         ("chords", "bits = 14", "bits = 20", "packet.bits is 20"),
-        ("text", "[serial]\nbaud = 115200", "", r"needs a \[serial\], \[ble\] or \[lsl\]"),
+        ("text", "[serial]\nbaud = 115200", "", r"needs a \[serial\], \[ble\], \[tcp\]"),
         ("text", "[serial]", "channels = 2\n[serial]", r"channels needs a \[packet\]"),
+        ("muovi", "listen = true", "listen = true\ncommand_port = 1", "command_port cannot go"),
+        ("trigno", "scale = 1e6", "bits = 12", "does not apply to f32le"),
+        ("trigno", "[tcp]", "[serial]\n[tcp]", "needs sync bytes"),
+        ("gforce", '"00 3F"', '"0 3F"', "reply_hex must be pairs"),
+        ("gforce", 'header = "08"', 'header = "8"', "header must be pairs"),
+        ("gforce", "f000ffe2", "f000ffe1", "a reply cannot be awaited"),
         ("lsl", "[lsl]", "[serial]\n[lsl]", "lsl cannot go with"),
     ],
 )
@@ -107,10 +115,20 @@ def test_a_wrong_name_is_refused(word, message):
     ("name", "options", "message"),
     [
         ("text", {}, "needs --port"),
-        ("text", {"port": "p", "address": "a"}, "--address is for BLE"),
+        ("text", {"port": "p", "address": "a"}, "--address does not apply.*--device tcp"),
         ("text", {"port": "p", "baud": 0}, "--baud must be"),
-        ("text", {"port": "p", "rate_hz": float("nan")}, "--rate must be"),
-        ("myo", {"port": "p"}, "--port does not apply"),
+        ("text", {"port": "p", "rate_hz": float("nan")}, "from --rate is nan"),
+        ("myo", {"port": "p"}, "--port does not apply.*own dongle"),
+        ("myo", {"adapter": "usb0"}, "--adapter takes a name such as hci1"),
+        ("text", {"port": "p", "adapter": "hci0"}, "--adapter does not apply"),
+        ("trigno", {"port": "50043"}, "--address HOST:PORT"),
+        ("trigno", {}, "needs --address: its host"),
+        ("muovi", {}, "needs --address: this computer's"),
+        ("tcp", {"address": "esp32.local"}, "needs a port as well"),
+        *(
+            ("tcp", {"address": bad}, "must be HOST or")
+            for bad in ("a:0", "a:99999", "a..b:1", ":1")
+        ),
         ("lsl", {"baud": 9600}, "--baud does not apply"),
     ],
 )

@@ -56,7 +56,8 @@ def test_a_link_left_behind_is_replaced_but_a_file_or_a_live_link_is_not(tmp_pat
     [
         ("npg-lite", {"n_channels": 4}, "sends 3 or 6 channels, not 4"),
         ("myo", {"port": "p"}, "--port does not apply"),
-        ("text", {"rate_hz": 1e9}, "--rate must be"),
+        ("text", {"rate_hz": 1e9}, "from --rate is 1e"),
+        ("brainflow:cyton", {}, "brainflow:synthetic"),
     ],
 )
 def test_what_a_device_cannot_be_is_refused(name, options, message):

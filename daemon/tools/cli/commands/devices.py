@@ -6,7 +6,13 @@ from typing import Annotated
 from typer import Argument, Option
 
 from emgd.daemon.errors import UsageError
-from emgd.daemon.tools.cli.run_options import AddressOption, BaudOption, NetworkOption, PortOption
+from emgd.daemon.tools.cli.run_options import (
+    AdapterOption,
+    AddressOption,
+    BaudOption,
+    NetworkOption,
+    PortOption,
+)
 
 
 def command(
@@ -20,6 +26,7 @@ def command(
     port: PortOption = None,
     address: AddressOption = None,
     baud: BaudOption = None,
+    adapter: AdapterOption = None,
     dump: Annotated[bool, Option("--dump", help="Print the raw bytes that it sends.")] = False,
     show: Annotated[
         str | None, Option(metavar="PROFILE", help="Print a profile's TOML, to start from.")
@@ -38,13 +45,17 @@ def command(
 
     Example: emgd devices /dev/ttyACM0
     """
+    if os.name != "posix":
+        raise UsageError("emgd reads devices on Linux and macOS. On Windows it works on files")
     from emgd.daemon.tools.cli import device_report
     from emgd.drivers.profiles.profile import check_baud
+    from emgd.drivers.transports.ble.connection import check_adapter
 
     check_baud(baud)
+    check_adapter(adapter)
     if target and (port or address):
         raise UsageError(f"{target} already names the device. Leave out --port and --address")
-    if target and ("/" in target or os.path.lexists(target)):
+    if target and (("/" in target and "://" not in target) or os.path.lexists(target)):
         port = target
     elif target and target.startswith(("tty", "rfcomm")):
         port = f"/dev/{target}"
@@ -55,10 +66,12 @@ def command(
     elif not (port or address or device):
         if dump or baud:
             raise UsageError("--dump and --baud need a device, as in: emgd devices /dev/ttyACM0")
-        device_report.print_survey(seconds, bool(network), json)
+        device_report.print_survey(seconds, adapter, bool(network), json)
     elif dump or not (port or device):
         if json:
             raise UsageError("--json is for the list and for a measurement, which needs --device")
-        device_report.print_raw(device, port, address, baud, seconds if dump else 0)
+        device_report.print_raw(device, port, address, baud, adapter, seconds if dump else 0)
     else:
-        device_report.print_measurement(device, port, address, baud, seconds, bool(network), json)
+        device_report.print_measurement(
+            device, port, address, baud, adapter, seconds, bool(network), json
+        )

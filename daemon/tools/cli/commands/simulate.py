@@ -1,6 +1,7 @@
 """``emgd simulate``"""
 
 import math
+import os
 import shlex
 import sys
 import time
@@ -44,7 +45,11 @@ def command(
     ] = None,
     kind: Annotated[
         Literal["raw", "envelope"] | None,
-        Option("--signal", help="What the wearer's sensor gives. Default: as the profile says."),
+        Option(
+            "--signal",
+            metavar="raw|envelope",
+            help="What the wearer's sensor gives. Default: as the profile says.",
+        ),
     ] = None,
     *,
     read_options: ReadOptions,
@@ -55,6 +60,8 @@ def command(
 
     Example: emgd simulate session.edf --device sleeve
     """
+    if os.name != "posix":
+        raise UsageError("emgd simulates devices on Linux and macOS. On Windows it works on files")
     from emgd.drivers.profiles.load import load_profile
     from emgd.drivers.simulation.fitting import fit_to_converter
     from emgd.drivers.simulation.simulate import simulate_device

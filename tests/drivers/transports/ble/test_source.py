@@ -4,18 +4,23 @@ import sys
 from pathlib import Path
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from msgspec.structs import replace
 
 from emgd.drivers.open import open_source
 from emgd.drivers.profiles.load import load_profile
 from emgd.drivers.simulation import bluez
 from emgd.drivers.simulation.ble_device import SimulatedBleDevice
+from emgd.drivers.source import LinkCounters
 from emgd.drivers.transports.ble import connection
 from emgd.drivers.transports.ble import source as ble_source
-from tests.support.decoding import random_samples
+from tests.support.decoding import cut, random_samples
 from tests.support.programs import need_program, wait_until
 from tests.support.sources import Reader, connected, passes, reachable
 
 SLEEVE = load_profile("sleeve")
+GFORCE = load_profile("gforce")
 SAMPLES = random_samples(SLEEVE, 20)
 
 
@@ -43,6 +48,7 @@ def impatient(monkeypatch):
         ("myo", 8, "090101 0103020000 0103000000 090100", 4),
         ("npg-lite", 3, b"STARTSTOP".hex(), 1),
         ("npg-lite", 6, b"STARTSTOP".hex(), 1),
+        ("gforce", 8, "3FF401FF00800C 4F80000000 4F00000000", 2),
         ("nus", 2, "", 1),
         ("myoware", 1, "", 1),
     ],
@@ -220,3 +226,43 @@ def test_a_bus_that_forbids_bluetooth_names_the_cure(monkeypatch):
     monkeypatch.setattr(bluez, "_CONFIG", bluez._CONFIG.replace("</policy>", forbidding))
     with reachable(SimulatedBleDevice(SLEEVE)), Reader(SLEEVE) as reader:
         assert "usermod -aG bluetooth" in reader.fault("no-permission")
+
+
+def test_the_named_adapter_is_used_and_no_other(impatient):
+    with reachable(SimulatedBleDevice(SLEEVE, adapter="hci1")) as sleeve:
+        with Reader(SLEEVE, adapter="hci0") as reader:
+            assert "not in range" in reader.fault("no-device")
+        with Reader(SLEEVE, adapter="hci2") as reader:
+            assert "no Bluetooth adapter hci2" in reader.fault("no-bluetooth")
+        with (
+            sleeve.playing(lambda n: random_samples(SLEEVE, n)),
+            Reader(SLEEVE, adapter="hci1") as reader,
+        ):
+            assert reader.take(10)
+
+
+def test_a_gforce_is_read_in_fragments_at_the_smallest_mtu():
+    with connected("gforce") as (device, reader):
+        device.mtu = 23
+        assert passes(device, reader, random_samples(GFORCE, 100))
+
+
+@given(st.lists(st.integers(0, 10**6), max_size=12), st.integers(0, 100))
+def test_fragments_join_however_cut_and_a_missing_one_costs_only_its_notification(cuts, choice):
+    payload = bytes(range(16, 144))
+    pieces = cut(b"\x08" + payload, cuts)
+    whole = [bytes([0xFF, len(pieces) - n]) + piece for n, piece in enumerate(pieces, 1)]
+    missing = 1 + choice % max(len(whole) - 1, 1)
+    broken = whole[:missing] + whole[missing + 1 :] if whole[1:] else []
+    unwrap = ble_source.NotificationUnwrapper(GFORCE.ble, LinkCounters()).unwrap
+    assert list(filter(None, map(unwrap, whole + broken + whole))) == [payload] * 2
+
+
+def test_a_refused_command_is_quoted_and_the_next_is_not_sent(monkeypatch):
+    monkeypatch.setattr(connection, "_REPLY_S", 0.5)
+    configure, start = GFORCE.ble.start
+    refusing = replace(GFORCE.ble, start=(replace(configure, reply_hex="02 3F"), start))
+    with reachable(SimulatedBleDevice(replace(GFORCE, ble=refusing))) as device:
+        with Reader(GFORCE) as reader:
+            assert "80 0C' with 02 3F" in reader.fault("no-frames")
+        assert start.data not in device.received

@@ -5,11 +5,13 @@ from pathlib import Path
 import pytest
 
 from emgd.drivers.profiles.load import load_profile, profile_path
-from emgd.drivers.simulation.serial_device import SimulatedSerialDevice
+from emgd.drivers.simulation import serial_device
+from emgd.drivers.simulation.serial_device import SimulatedCyton, SimulatedSerialDevice
+from emgd.drivers.simulation.simulate import simulate_device
 from emgd.drivers.source import SignalInfo
-from emgd.drivers.transports import handshake
+from emgd.drivers.transports import byte_stream
 from emgd.drivers.transports.serial import port as serial_port
-from emgd.drivers.transports.serial import source as serial_source
+from emgd.drivers.transports.serial import source
 from tests.support.decoding import random_samples
 from tests.support.programs import wait_until
 from tests.support.sources import Reader, connected, passes
@@ -19,12 +21,19 @@ TEXT = load_profile("text")
 SAMPLES = random_samples(TEXT, 50)
 
 
+@pytest.fixture(autouse=True)
+def _no_bootloader(monkeypatch):
+    monkeypatch.setattr(serial_port, "_BOOTLOADER_S", 0.0)
+    monkeypatch.setattr(serial_port, "_STALE_S", 0.0)
+    monkeypatch.setattr(serial_device, "_BOOTLOADER_S", 0.0)
+
+
 @pytest.fixture
 def impatient(monkeypatch):
     """Shortens the waits that real boards need."""
-    monkeypatch.setattr(serial_source, "BOOT_S", 0.3)
-    monkeypatch.setattr(handshake, "_REPLY_S", 0.4)
-    monkeypatch.setattr(handshake, "_LONG_PAUSE_S", 0.1)
+    monkeypatch.setattr(byte_stream, "SILENT_S", 0.3)
+    monkeypatch.setattr(serial_port.SerialPort, "reply_s", 0.4)
+    monkeypatch.setattr(byte_stream, "_LONG_PAUSE_S", 0.1)
 
 
 @pytest.mark.parametrize(
@@ -35,7 +44,7 @@ def impatient(monkeypatch):
         ("chords", 8, b"STOP\nWHORU\nSTART\nSTOP\n"),
         ("spikershield", 1, b"c:1;\n"),
         ("olimex", 6, b""),
-        ("cyton", 8, b"svbs"),
+        ("cyton", 8, b"x8060100Xbs"),
         ("sleeve", 16, b"\x01\x00"),
     ],
 )
@@ -157,13 +166,33 @@ def test_a_device_that_hangs_is_reported_and_heard_again(impatient, name):
 
 @pytest.mark.parametrize(("name", "baud"), [("text", 9600), ("envelope", 115200)])
 def test_bytes_that_never_decode_name_the_likely_cause(impatient, name, baud):
+    olimex = load_profile("olimex")
     with (
-        SimulatedSerialDevice(TEXT, baud=baud) as device,
-        device.playing(lambda n: random_samples(TEXT, n)),
+        SimulatedSerialDevice(olimex, baud=baud) as device,
+        device.playing(lambda n: random_samples(olimex, n)),
         Reader(load_profile(name), port=device.port) as reader,
     ):
         assert "baud rate or the profile" in reader.fault("no-frames")
         assert reader.infos == []
+
+
+@pytest.mark.parametrize(
+    ("name", "line", "cure"),
+    [("text", "ADS1115 not found", "same fields"), ("envelope", "512,498", "binary packets")],
+)
+def test_text_that_never_decodes_is_quoted(impatient, name, line, cure):
+    with connected(name) as (device, reader):
+        wait_until(lambda: device.send_raw(f"{line}\r\n".encode() * 3) or reader.has("no-frames"))
+        detail = reader.fault("no-frames")
+    assert f": '{line}'. " in detail
+    assert cure in detail
+    assert "baud" not in detail
+
+
+def test_the_last_words_of_a_sketch_that_hangs_are_quoted():
+    with connected("text") as (device, reader):
+        device.send_raw(b"Booting\r\nSensor not found!\r\n")
+        assert "Its last text was 'Booting', 'Sensor not found!'" in reader.fault("no-data")
 
 
 def test_a_flood_of_junk_does_not_delay_stopping():
@@ -173,15 +202,58 @@ def test_a_flood_of_junk_does_not_delay_stopping():
         assert reader.rows == []
 
 
-def test_chords_is_found_at_its_second_baud_rate(impatient):
+def test_a_board_in_its_bootloader_is_not_written_to(monkeypatch):
+    monkeypatch.undo()
     chords = load_profile("chords")
+    with simulate_device(chords, 16) as device, Reader(chords, port=device.port) as reader:
+        assert passes(device, reader, random_samples(device.profile, 50))
+        assert reader.faults == []
+
+
+def test_a_second_baud_rate_is_found_with_no_fault_and_tried_first_next_time(monkeypatch):
+    chords, bauds_set = load_profile("chords"), []
+    set_baud = serial_port.SerialPort.set_baud
+    monkeypatch.setattr(
+        serial_port.SerialPort, "set_baud", lambda *how: bauds_set.append(how[1]) or set_baud(*how)
+    )
+    with SimulatedSerialDevice(chords, 16, baud=115200) as device:
+        for _ in range(2):
+            with Reader(chords, port=device.port) as reader:
+                assert passes(device, reader, random_samples(device.profile, 50))
+                assert reader.infos == [SignalInfo(16, 250, "counts", (0, 1023), 1)]
+                assert (reader.faults, bauds_set) == ([], [115200])
+            wait_until(lambda: not device.wait_for_reader(0))
+            wait_until(lambda: device.port in str(source._read_bauds()))
+
+
+@pytest.mark.parametrize("content", [b"", b"[1]", b"\xff", b'{"chords on p": "fast"}', b"7"])
+def test_a_damaged_note_of_baud_rates_is_ignored(tmp_path, monkeypatch, content):
+    monkeypatch.setenv("STATE_DIRECTORY", str(tmp_path))
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "bauds.json").write_bytes(content)
+    with connected("chords", port="p") as (device, reader):
+        assert passes(device, reader, random_samples(device.profile, 50))
+
+
+@pytest.mark.parametrize("baud", [222222, 230400])
+def test_a_spikershield_is_read_at_either_baud_rate(impatient, baud):
+    shield = load_profile("spikershield")
     with (
-        SimulatedSerialDevice(chords, 16, baud=115200) as device,
-        device.playing(lambda n: random_samples(device.profile, n)),
-        Reader(chords, port=device.port) as reader,
+        SimulatedSerialDevice(shield, baud=baud) as device,
+        device.playing(lambda n: random_samples(shield, n)),
+        Reader(shield, port=device.port) as reader,
     ):
-        reader.take(10)
-        assert reader.infos[0] == SignalInfo(16, 250, "counts", (0, 1023), 1)
+        assert reader.take(10)
+
+
+@pytest.mark.parametrize("has_daisy", [False, True])
+def test_a_cytons_eight_channels_arrive_separate_and_unmixed(has_daisy):
+    cyton = load_profile("cyton")
+    with (
+        SimulatedCyton(cyton, has_daisy=has_daisy) as device,
+        Reader(cyton, port=device.port) as reader,
+    ):
+        assert passes(device, reader, random_samples(cyton, 100))
 
 
 def board(tmp_path, variant_line):

@@ -1,0 +1,1 @@
+"""Devices on a network, as TCP servers or clients."""
