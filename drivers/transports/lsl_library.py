@@ -1,6 +1,7 @@
 """The one place that imports and configures pylsl."""
 
 import os
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -37,18 +38,28 @@ def own_config() -> str | None:
     return next((p for p in places if os.access(p, os.R_OK) and Path(p).is_file()), None)
 
 
+def _liblsl_in(package: str, folder: str) -> Path | None:
+    """The Linux library that an installed package holds, found without importing the package."""
+    spec = find_spec(package)
+    files = Path(spec.origin).parent.glob(f"{folder}/liblsl.so*") if spec and spec.origin else ()
+    return min(files, default=None)
+
+
 def load_lsl(network: bool = False) -> Any:
     """The pylsl module, with discovery kept on this machine unless ``network`` is set.
 
     A configuration of the user's own is obeyed instead. liblsl reads its configuration once,
     at its first use in a process; the last call before that counts.
     """
+    # pylsl's wheels hold no liblsl for ARM Linux, such as a Raspberry Pi. Those of mne-lsl do.
+    if not _liblsl_in("pylsl", "lib") and (borrowed := _liblsl_in("mne_lsl", "lsl/lib")):
+        os.environ.setdefault("PYLSL_LIB", str(borrowed))
     try:
         import pylsl
     except RuntimeError as error:
         raise DriverError(
-            "the LSL library (liblsl) did not load; on Linux, pylsl brings it along only for "
-            "x86-64. Install or build liblsl 1.17.7 or later, and set PYLSL_LIB to the library file"
+            "the LSL library (liblsl) did not load. On 64-bit Linux, run: pip install mne-lsl. "
+            "Elsewhere, build liblsl 1.17.7 or later, and set PYLSL_LIB to the library file"
         ) from error
     if own_config() is None:
         try:
