@@ -45,7 +45,7 @@ class FiniteFrames:
         """The runs of good frames. Bad ones at the end count towards the next block's loss."""
         self._n_lost += block.n_lost
         self._is_restart |= block.is_restart
-        is_good = (np.abs(block.samples) < LARGEST_VALUE).all(axis=1)
+        is_good = np.abs(block.samples).max(axis=1) < LARGEST_VALUE
         edges = [] if is_good.all() else (np.flatnonzero(is_good[1:] != is_good[:-1]) + 1).tolist()
         blocks = []
         for first, stop in zip([0, *edges], [*edges, len(is_good)], strict=True):

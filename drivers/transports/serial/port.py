@@ -72,9 +72,13 @@ class SerialPort(TwoWayConnection):
             raise _explain(error, self.path, baud) from error
 
     def check(self, silent_s: float) -> None:
-        """Fail if the port is silent, and its path has come to mean another port or none."""
+        if silent_s:
+            self.check_path()
+
+    def check_path(self) -> None:
+        """Fail if the path has come to mean another port, or none."""
         with suppress(OSError):
-            if not silent_s or Path(self.path).stat().st_rdev == os.fstat(self.descriptor).st_rdev:
+            if Path(self.path).stat().st_rdev == os.fstat(self.descriptor).st_rdev:
                 return
         raise self._gone()
 

@@ -2,7 +2,6 @@
 
 import subprocess
 from importlib import resources
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +10,9 @@ import pytest
 from emgd.drivers.decoders.packets import PacketDecoder
 from emgd.drivers.profiles.load import load_profile
 from emgd.drivers.source import LinkCounters
-from tests.support.programs import missing, need_program
+from tests.support.firmware import CLOCK_HZ, compile_runner, compile_sketch
 
 SKETCH = resources.files("emgd.drivers") / "firmware/envelope/envelope.ino"
-ARDUINO = Path("/usr/share/arduino/hardware/arduino/avr")
-SIMAVR_HEADERS = Path("/usr/include/simavr")
-CLOCK_HZ = 16_000_000
 RUN_S = 0.6
 MILLIVOLTS = np.r_[0, 5000, np.random.default_rng(0).integers(0, 5001, 2000)]
 
@@ -29,28 +25,13 @@ class Run(NamedTuple):
 
 @pytest.fixture(scope="module")
 def board(tmp_path_factory):
-    if not SIMAVR_HEADERS.is_dir():
-        missing("simavr's library", "libsimavr-dev")
-    program = tmp_path_factory.mktemp("board") / "run_board"
-    source, compiler = Path(__file__).with_name("run_board.c"), need_program("gcc", "gcc")
-    subprocess.run([compiler, f"-I{SIMAVR_HEADERS}", source, "-lsimavr", "-o", program], check=True)
-    return program
+    return compile_runner("run_board", tmp_path_factory.mktemp("board"))
 
 
 @pytest.fixture(scope="module", params=["avr-gcc alone", "with the Arduino core"])
 def run(request, board, tmp_path_factory):
-    firmware = tmp_path_factory.mktemp("firmware") / "envelope.elf"
-    words = [need_program("avr-gcc", "gcc-avr"), "-mmcu=atmega328p", f"-DF_CPU={CLOCK_HZ}UL", "-Os"]
-    if request.param == "avr-gcc alone":
-        words += ["-Wall", "-Wextra", "-Werror"]
-    else:
-        if not ARDUINO.is_dir():
-            missing("the Arduino core", "arduino-core-avr")
-        core = ARDUINO / "cores/arduino"
-        words += ["-DARDUINO=10819", "-include", "Arduino.h", f"-I{ARDUINO}/variants/standard"]
-        words += [f"-I{core}", core / "main.cpp", "-x", "c", core / "wiring.c", core / "hooks.c"]
-    subprocess.run([*words, "-x", "c++", SKETCH, "-o", firmware], check=True)
-
+    with_core = request.param == "with the Arduino core"
+    firmware = compile_sketch(SKETCH, tmp_path_factory.mktemp("firmware"), with_core)
     applied = " ".join(map(str, MILLIVOLTS))
     output = subprocess.check_output([board, firmware, str(RUN_S)], input=applied, text=True)
     lines = [line.split() for line in output.splitlines()]
