@@ -30,7 +30,7 @@ _FORMS = {"osc": "osc://HOST:PORT", "ros2": "ros2", "serial": "serial:PORT"}
 log = logging.getLogger(__name__)
 
 
-def parse_target(text: str | None) -> Callable[[str], Target]:
+def parse_target(text: str | None, option: str = "--to") -> Callable[[str], Target]:
     """Check the form of ``--to``. The result opens that target for the daemon of a given name."""
     if not text:
         return lambda _: PrintTarget()
@@ -53,7 +53,7 @@ def parse_target(text: str | None) -> Callable[[str], Target]:
             hint = f"Did you mean serial:{text}?"
         case _:
             hint = f"{did_you_mean(scheme, _FORMS)}Give one of: {', '.join(_FORMS.values())}"
-    raise UsageError(f"--to {text} is no target. {hint}")
+    raise UsageError(f"{option} {text} is no target. {hint}")
 
 
 class Bridge:
