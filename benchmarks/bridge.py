@@ -1,0 +1,178 @@
+"""The bridge: the delay that it adds, and how well it tells spliced patterns apart."""
+
+import time
+from argparse import ArgumentParser
+from collections import Counter
+from contextlib import ExitStack
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from benchmarks.daemon_delay import describe
+from benchmarks.live import private_home, simulated_session
+from benchmarks.protocols import Case, fit, read_protocols, read_signals
+from emgd.daemon.tools.bridge.control_map import Binding, ControlMap, fit_map
+from emgd.daemon.tools.bridge.controller import Controller
+from emgd.drivers.profiles.load import load_profile
+from emgd.drivers.simulation.simulate import simulate_device
+from emgd.models import LabelledSignal, Model, replay
+from emgd.models.evaluation.events import muscle_spans_s
+from emgd.models.labelled import Floats
+from tests.support.bridge import OscReceiver, bridging
+from tests.support.daemon import Daemon, Subscriber
+from tests.support.programs import wait_until
+from tests.support.worn import saved
+
+PATTERNS = ("tap", "double_tap", "hold")
+TAP_S = (0.2, 0.4)
+"""From the muscle's onset until it starts to relax."""
+PAUSE_S = (0.3, 0.6)
+"""In a double tap, from then until the second onset."""
+SHORTEST_HOLD_S = 1.5
+_SMOOTHING_S = 0.05
+_BEAT_S = 0.02
+
+
+class Contraction(NamedTuple):
+    """A real one, with half of the rest on either side."""
+
+    samples: Floats
+    """(n_samples,)."""
+    onset: int
+    offset: int
+
+
+def contractions_of(signal: LabelledSignal) -> list[Contraction]:
+    """All but the first and the last, which may lack their rest."""
+    spans = np.round(np.array(muscle_spans_s(signal, "envelope")) * signal.rate_hz).astype(int)
+    cuts = (spans[:-1, 1] + spans[1:, 0]) // 2
+    return [
+        Contraction(signal.samples[first:stop, 0], onset - first, offset - first)
+        for first, stop, (onset, offset) in zip(cuts, cuts[1:], spans[1:], strict=False)
+    ]
+
+
+def splice(whole: Contraction, pattern: str, rate_hz: float, rng: np.random.Generator) -> Floats:
+    """One pattern, (n_samples,), made of the contraction's own samples alone."""
+    samples, onset, offset = whole
+
+    def smooth(values: Floats) -> Floats:
+        return np.asarray(uniform_filter1d(values, max(round(_SMOOTHING_S * rate_hz), 1)))
+
+    def tap() -> tuple[Floats, int]:
+        """Its real rise, joined to its real release where that falls through the same level."""
+        cut = min(onset + round(rng.uniform(*TAP_S) * rate_hz), offset)
+        level = smooth(samples)
+        falling = np.flatnonzero(level[: offset + 1] >= level[cut])[-1]
+        return np.r_[samples[:cut], samples[falling:]], cut
+
+    if pattern == "hold":
+        n_held = max(offset - onset, round(SHORTEST_HOLD_S * rate_hz))
+        return np.r_[samples[:onset], np.resize(samples[onset:offset], n_held), samples[offset:]]
+    first, cut = tap()
+    if pattern == "tap":
+        return first
+    # The second rise takes over where it passes the first release.
+    second, n_pause = tap()[0], min(round(rng.uniform(*PAUSE_S) * rate_hz), onset, len(first) - cut)
+    is_lower = smooth(second)[onset - n_pause : onset] <= smooth(first)[cut : cut + n_pause]
+    join = np.flatnonzero(is_lower)[-1] if is_lower.any() else 0
+    return np.r_[first[: cut + join], second[onset - n_pause + join :]]
+
+
+def spliced_session(case: Case, seed: int = 0) -> tuple[LabelledSignal, list[tuple[str, float]]]:
+    """Each test contraction as each pattern, in random order; and each one's name and onset."""
+    rng, pieces, trials, n_samples = np.random.default_rng(seed), [], [], 0
+    for signal in read_signals(case.test):
+        contractions = contractions_of(signal)
+        orders = np.transpose([rng.permutation(PATTERNS) for _ in contractions])
+        for order in orders:
+            for contraction, pattern in zip(contractions, map(str, order), strict=True):
+                trials.append((pattern, (n_samples + contraction.onset) / signal.rate_hz))
+                pieces.append(splice(contraction, pattern, signal.rate_hz, rng))
+                n_samples += len(pieces[-1])
+    return LabelledSignal(np.concatenate(pieces)[:, np.newaxis], signal.rate_hz), trials
+
+
+def started_actions(model: Model, signal: LabelledSignal) -> list[tuple[str, float]]:
+    """What a bridge with the default timing starts, and when."""
+    binding = Binding(tap="tap", double_tap="double_tap", hold="hold")
+    controller = Controller(fit_map(ControlMap({"*": binding}), model.gestures))
+    beats = [(at_s, None) for at_s in np.arange(0, signal.duration_s + 2, _BEAT_S).tolist()]
+    events = [(event.sample / signal.rate_hz, event) for event in replay(model, signal)]
+    gesture, started = None, []
+    for now_s, event in sorted([*beats, *events], key=lambda timed: timed[0]):
+        if event is not None:
+            gesture = event.gesture if event.kind == "start" else None
+        changes = controller.step(now_s, gesture, 1.0)
+        started += [(action, now_s) for kind, action in changes if kind == "start"]
+    return started
+
+
+def tell_patterns(case: Case) -> Counter[tuple[str, str]]:
+    """Counts of (pattern, outcome). The outcome is all that started from its onset to the next."""
+    signal, trials = spliced_session(case)
+    outcomes: list[list[str]] = [[] for _ in trials]
+    for action, at_s in started_actions(fit(case), signal):
+        outcome = outcomes[max(np.searchsorted([onset_s for _, onset_s in trials], at_s) - 1, 0)]
+        if not (action == "hold" and outcome[-1:] == ["hold"]):  # a hold may drop out and resume
+            outcome.append(action)
+    return Counter(
+        (pattern, "+".join(outcome) or "nothing")
+        for (pattern, _), outcome in zip(trials, outcomes, strict=True)
+    )
+
+
+def share_right(counts: Counter[tuple[str, str]]) -> float:
+    return sum(counts[pattern, pattern] for pattern in PATTERNS) / counts.total()
+
+
+def print_patterns(folder: Path) -> None:
+    for protocol in ("switch", "switch-hobby"):
+        pooled: Counter[tuple[str, str]] = Counter()
+        for case in read_protocols(folder)[protocol]:
+            pooled += (counts := tell_patterns(case))
+            print(f"{protocol} {case.wearer}: {share_right(counts):.1%} of {counts.total()}")
+        print(f"{protocol}: {share_right(pooled):.1%} of {pooled.total()} spliced patterns")
+        for (pattern, outcome), count in sorted(pooled.items()):
+            print(f"  {pattern:10} gave {outcome}: {count}")
+
+
+def added_delays_s(duration_s: float) -> Floats:
+    """For each start and end, how much later OSC has it than a plain subscriber of the daemon."""
+    with private_home() as home, ExitStack() as stack:
+        model, samples = simulated_session(duration_s)
+        device = simulate_device(load_profile("text"), model.n_channels, model.rate_hz)
+        stack.enter_context(device)
+        options = ("--device", "text", *device.run_options, "--model", saved(model, home))
+        daemon, osc = stack.enter_context(Daemon(*options)), stack.enter_context(OscReceiver())
+        direct = stack.enter_context(Subscriber(f"{daemon.name}-events"))
+        stack.enter_context(bridging(daemon.name, "--to", osc.url))
+        time.sleep(3)
+        wait_until(lambda: osc.packets)
+        device.play(samples)
+        time.sleep(1)
+    sent = [one for one in direct.samples if one.values[0].startswith(("start/", "end/"))]
+    bridged = [one for one in osc.packets if one.address.endswith(("/start", "/end"))]
+    markers = [f"{one.address.rpartition('/')[2]}/{one.values[0]}" for one in bridged]
+    if markers != [one.values[0] for one in sent]:
+        raise SystemExit("the bridge's actions were not the daemon's events: is the machine busy?")
+    # On Linux, LSL's clock is the monotonic one.
+    return np.array([b.received_s - a.received_s for a, b in zip(sent, bridged, strict=True)])
+
+
+def main() -> None:
+    parser = ArgumentParser(description=__doc__)
+    commands = parser.add_subparsers(dest="command", required=True)
+    commands.add_parser("delay").add_argument("--seconds", type=float, default=120.0)
+    commands.add_parser("patterns").add_argument("folder", type=Path, help="with protocols.json")
+    options = parser.parse_args()
+    if options.command == "patterns":
+        print_patterns(options.folder)
+    else:
+        print(f"Added by the bridge, to OSC: {describe(added_delays_s(options.seconds))}")
+
+
+if __name__ == "__main__":
+    main()
