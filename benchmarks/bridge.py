@@ -28,8 +28,10 @@ from tests.support.worn import saved
 PATTERNS = ("tap", "double_tap", "hold")
 TAP_S = (0.2, 0.4)
 """From the muscle's onset until it starts to relax."""
-PAUSE_S = (0.3, 0.6)
-"""In a double tap, from then until the second onset."""
+LONGEST_RELEASE_S = 0.3
+"""From then until its offset. Onset and offset lie a quarter of the way from rest to the peak."""
+PAUSE_S = (0.2, 0.4)
+"""In a double tap, from the first offset to the second onset."""
 SHORTEST_HOLD_S = 1.5
 _SMOOTHING_S = 0.05
 _BEAT_S = 0.02
@@ -57,28 +59,38 @@ def contractions_of(signal: LabelledSignal) -> list[Contraction]:
 def splice(whole: Contraction, pattern: str, rate_hz: float, rng: np.random.Generator) -> Floats:
     """One pattern, (n_samples,), made of the contraction's own samples alone."""
     samples, onset, offset = whole
-
-    def smooth(values: Floats) -> Floats:
-        return np.asarray(uniform_filter1d(values, max(round(_SMOOTHING_S * rate_hz), 1)))
-
-    def tap() -> tuple[Floats, int]:
-        """Its real rise, joined to its real release where that falls through the same level."""
-        cut = min(onset + round(rng.uniform(*TAP_S) * rate_hz), offset)
-        level = smooth(samples)
-        falling = np.flatnonzero(level[: offset + 1] >= level[cut])[-1]
-        return np.r_[samples[:cut], samples[falling:]], cut
-
     if pattern == "hold":
         n_held = max(offset - onset, round(SHORTEST_HOLD_S * rate_hz))
         return np.r_[samples[:onset], np.resize(samples[onset:offset], n_held), samples[offset:]]
-    first, cut = tap()
+    first, relaxed = _cut_tap(whole, rate_hz, rng.uniform(*TAP_S))
     if pattern == "tap":
         return first
+    second, _ = _cut_tap(whole, rate_hz, rng.uniform(*TAP_S))
     # The second rise takes over where it passes the first release.
-    second, n_pause = tap()[0], min(round(rng.uniform(*PAUSE_S) * rate_hz), onset, len(first) - cut)
-    is_lower = smooth(second)[onset - n_pause : onset] <= smooth(first)[cut : cut + n_pause]
-    join = np.flatnonzero(is_lower)[-1] if is_lower.any() else 0
-    return np.r_[first[: cut + join], second[onset - n_pause + join :]]
+    n_pause = min(round(rng.uniform(*PAUSE_S) * rate_hz), onset, len(first) - relaxed)
+    rise, release = _smooth(second, rate_hz)[onset - n_pause :], _smooth(first, rate_hz)[relaxed:]
+    join = np.flatnonzero(np.r_[True, rise[:n_pause] <= release[:n_pause]])[-1]
+    return np.r_[first[: relaxed + join], second[onset - n_pause + join :]]
+
+
+def _cut_tap(whole: Contraction, rate_hz: float, effort_s: float) -> tuple[Floats, int]:
+    """The real rise, joined to the real release; and the sample of the muscle's offset.
+
+    They join where the release falls through the level that the rise has reached. A release that
+    begins lower is lifted to that level, by an amount that fades until the offset.
+    """
+    samples, onset, offset = whole
+    level, cut = _smooth(samples, rate_hz), min(onset + round(effort_s * rate_hz), offset)
+    earliest = max(offset - round(LONGEST_RELEASE_S * rate_hz), cut)
+    ending = level[earliest : offset + 1]
+    falling = earliest + int(np.flatnonzero(ending >= min(level[cut], ending.max()))[-1])
+    release = samples[falling:].copy()
+    release[: offset - falling] += np.linspace(level[cut] - level[falling], 0, offset - falling)
+    return np.r_[samples[:cut], release], cut + offset - falling
+
+
+def _smooth(samples: Floats, rate_hz: float) -> Floats:
+    return np.asarray(uniform_filter1d(samples, max(round(_SMOOTHING_S * rate_hz), 1)))
 
 
 def spliced_session(case: Case, seed: int = 0) -> tuple[LabelledSignal, list[tuple[str, float]]]:
