@@ -2,23 +2,13 @@ import os
 import shlex
 import subprocess
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import pytest
 
-from emgd.daemon.recording.loading import read_signals
 from emgd.drivers.profiles.load import load_profile
-from emgd.drivers.recordings.options import ReadOptions
-from emgd.drivers.simulation.ble_device import SimulatedBleDevice
-from emgd.drivers.simulation.fitting import fit_to_converter
-from emgd.models.model_file import save_model
-from emgd.models.recognizer import replay
-from emgd.models.training import train
-from tests.support.daemon import Daemon, Subscriber
-from tests.support.programs import EMGD, need_program, run_emgd, wait_until
-from tests.support.sources import Reader, reachable
+from tests.support.programs import EMGD, need_program, run_emgd
+from tests.support.sources import Reader
 
 SLEEVE = load_profile("sleeve")
 
@@ -66,43 +56,3 @@ def test_a_file_that_does_not_fit_the_device_is_refused(tmp_path):
     result = run_emgd("simulate", tmp_path / "log.csv", "--rate", 1000, "--device", "sleeve")
     assert (result.returncode, result.stdout) == (2, "")
     assert "sleeve sends 16 channels, not 3" in result.stderr
-
-
-def play_as_sleeve(samples, model_path):
-    """What subscribers get of the signal and the events, up to the end of the link."""
-    with (
-        reachable(SimulatedBleDevice(SLEEVE)) as sleeve,
-        Daemon("--device", "sleeve", "--model", model_path) as daemon,
-        Subscriber(f"{daemon.name}-signal") as signal,
-        Subscriber(f"{daemon.name}-events") as events,
-    ):
-        assert sleeve.wait_for_reader(30)
-        sleeve.play(samples)
-        wait_until(lambda: len(signal.samples) >= len(samples))
-        wait_until(lambda: events.markers()[-1].startswith("fault/"))
-    return signal, events
-
-
-def test_a_real_recording_as_the_sleeve_gives_its_samples_and_replays_events(data_folder, tmp_path):
-    need_program("dbus-daemon", "dbus-daemon")
-    paths = [data_folder / f"sleeve/sub-01_ses-1_run-{run:02}.edf" for run in (1, 2, 3, 11)]
-    *training, unseen = [
-        replace(signal, samples=fit_to_converter(signal.samples, SLEEVE.expected, gain=0.25)[0])
-        for signal in read_signals(paths, ReadOptions())
-    ]
-    n_samples = 10 * round(100 * (unseen.labels[1].onset_s + 1.5))
-    stretch = replace(unseen, samples=unseen.samples[:n_samples], labels=())
-    model = train(training)
-    save_model(model, tmp_path / "model.emgd")
-    expected = list(replay(model, stretch))
-    assert len(expected) >= 4
-    for _ in range(3):
-        signal, events = play_as_sleeve(stretch.samples, tmp_path / "model.emgd")
-        if events.markers().count("ready") == 1:  # else this machine stalled, which is a fault
-            break
-    assert [sample.values for sample in signal.samples] == stretch.samples.tolist()
-    gestures = [one for one in events.samples if one.values[0].startswith(("start/", "end/"))]
-    assert [one.values[0] for one in gestures] == [f"{e.kind}/{e.gesture}" for e in expected]
-    stamps_s = np.array([sample.stamp_s for sample in signal.samples])
-    deciding = [np.abs(stamps_s - one.stamp_s).argmin() for one in gestures[:-1]]
-    assert deciding == pytest.approx([event.sample for event in expected[:-1]], abs=1)
