@@ -17,7 +17,17 @@ from emgd.models.errors import ModelWarning
 
 COMMANDS = {
     "Get started": ("demo", "devices", "calibrate"),
-    "Run": ("run", "status", "listen", "lock", "unlock", "monitor", "service", "simulate"),
+    "Run": (
+        "run",
+        "status",
+        "listen",
+        "bridge",
+        "lock",
+        "unlock",
+        "monitor",
+        "service",
+        "simulate",
+    ),
     "Work with recordings": ("info", "train", "adapt", "replay"),
     "Study": ("evaluate", "channels", "compare"),
 }
