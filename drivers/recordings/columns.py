@@ -1,83 +1,21 @@
-"""Tells from their names which columns are EMG, and finds those that the user names."""
+"""Chooses a file's channels, and finds the columns that the user names."""
 
 import re
 from collections.abc import Sequence
-from functools import lru_cache
-from typing import Literal
 
 from emgd.drivers.errors import DriverError
 from emgd.drivers.recordings.contents import LeftOut
 from emgd.drivers.recordings.options import ReadOptions
+from emgd.drivers.text.names import Role, emg_columns
 
-Role = Literal[
-    "emg",
-    "time",
-    "counter",
-    "label",
-    "marker",
-    "motion",
-    "status",
-    "other",
-    "text",
-    "empty",
-    "unused",
-    "unreadable time",
-    "unknown",
-]
-
-# The first role that has one of a name's words wins.
-_WORDS: dict[Role, str] = {
-    "time": "time times timestamps? stamp datetime date clock millis micros elapsed epoch zeit "
-    "tiempo tempo temps czas",
-    "motion": "acc acce?l acc[xyz] accel[xyz] accelerometer acceleration gyr gyro gyro?[xyz] "
-    "gyroscope mag mag[xyz] magnetometer imu xyz quat quaternion orientation ori roll pitch yaw "
-    "euler glove joint",
-    "label": "labels? class classes gestures? (?:re)?stimulus target pose movement motion action "
-    "activity category cue geste gesto",
-    "marker": "markers? triggers? trig events? annotations?",
-    "status": "battery rssi status digital unused subject participant session trial "
-    "(?:re)?repetition rep exercise rate fs hz valid flag mask",
-    "emg": "s?emg exg",
-    "counter": "counter index idx nseq seq sequence packet package frame unnamed",
-    "other": "eeg ecg ekg eog eda gsr ppg bvp resp respiration pzt temp temperature force torque "
-    "angle goniometer gonio analog aux other misc lux sync threshold",
-}
-_WHOLE_NAMES: dict[Role, str] = {
-    "time": "t|ts|x s|(t )?(s|secs?|seconds?|ms|msec|milliseconds?|us|microseconds?)",
-    "counter": "n|i|no|nr|id|row|count|samples?|sample (no|nr|num|number|count|id)",
-    "motion": "[agmq] ?[xyzw]",
-    "status": "di|do|not used",
-    "other": "[xyzw]|(fp|af|f|fc|cp|p|po|o|t|tp)z|fp|[xyz] axis",
-}
 _REASONS: dict[Role, str] = {
     "other": "not EMG",
+    "axis": "motion",
     "unknown": "not named EMG",
     "label": "labels",
     "marker": "markers",
 }
 _UNIT = re.compile(r"[(\[_ ]([munµμ]?v|(?:milli|micro)?volts?|counts)[)\]]?\s*$", re.IGNORECASE)
-
-
-def words(name: str) -> list[str]:
-    """Split ``AccelX_1 (µs)`` into accel, x and us."""
-    name = re.sub("(?<=[a-z]{2})(?=[A-Z])", " ", name).casefold().replace("μ", "u")
-    return re.findall(r"[^\W\d_]+", name)
-
-
-@lru_cache(maxsize=4096)
-def role_of(name: str) -> Role:
-    # A sensor's own name may precede a colon: "Thumb motion: EMG 3".
-    if ":" in name and (role := role_of(name.rpartition(":")[2])) != "unknown":
-        return role
-    parts = words(name)
-    for role, pattern in _WHOLE_NAMES.items():
-        is_numbered = role in ("time", "counter") and re.search(r"\d", name)  # S1, Sample 2
-        if re.fullmatch(pattern, " ".join(parts)) and not is_numbered:
-            return role
-    for role, patterns in _WORDS.items():
-        if any(re.fullmatch(patterns.replace(" ", "|"), part) for part in parts):
-            return role
-    return "unknown"
 
 
 def unit_of(name: str) -> str:
@@ -98,14 +36,12 @@ def numbered(n_channels: int) -> tuple[str, ...]:
 def choose_channels(
     names: Sequence[str], roles: Sequence[Role], options: ReadOptions
 ) -> tuple[list[int], list[LeftOut]]:
-    """The columns that are channels. Other sensors count only where none is called EMG."""
+    """The columns that are channels."""
     if options.columns:
         chosen = [at for word in options.columns for at in _find_range(word, names)]
         chosen = list(dict.fromkeys(chosen))
     else:
-        # Beside "EMG" there may stand "envelope", but beside "EMG 1" and "EMG 2" no more of it.
-        wanted = [("unknown", "other"), ("emg", "unknown"), ("emg",)][min(roles.count("emg"), 2)]
-        chosen = [at for at, role in enumerate(roles) if role in wanted]
+        chosen = emg_columns(roles)
     if not chosen:
         raise DriverError(
             f"no column looks like EMG among {listed(names)}. Name the signal with --columns"

@@ -8,8 +8,8 @@ from emgd.drivers.errors import DriverError
 from emgd.drivers.recordings.columns import listed
 from emgd.drivers.recordings.contents import MAX_SIDE_FILE_BYTES, Contents, check_label_count
 from emgd.drivers.recordings.recording import OWN_PREFIX, Annotation
-from emgd.drivers.recordings.table.cells import number
 from emgd.drivers.recordings.table.dialects import Delimited
+from emgd.drivers.text.cells import number
 from emgd.drivers.text.decoding import doubt_about_encoding, open_text, reading
 
 _NAME_COLUMNS = ("trial_type", "gesture", "label", "value", "event_type")

@@ -10,6 +10,7 @@ from emgd.drivers.recordings.columns import listed
 from emgd.drivers.recordings.contents import Classes, Contents, Indices, Question, check_label_count
 from emgd.drivers.recordings.options import NONE, ReadOptions
 from emgd.drivers.recordings.recording import OWN_PREFIX, Annotation
+from emgd.drivers.text.names import natural_order as natural_order
 
 _REST = re.compile(
     r"(hand.?)?(rest(ing)?|relax(ed)?|neutral|idle|baseline|none|nothing|null|n/a|nan|"
@@ -49,14 +50,14 @@ def class_marks(classes: Classes, places: Indices | None, rate_hz: float) -> lis
     ]
 
 
-def natural_order(name: str) -> tuple[list[tuple[int, str]], str]:
-    """A key that sorts the numbers within names by their value, and before words."""
-    parts = re.findall(r"0*([0-9]+)|([^0-9]+)", name.casefold())
-    return [(len(number), number) if number else (1 << 30, text) for number, text in parts], name
-
-
 def is_rest_name(name: str) -> bool:
     return bool(_REST.fullmatch(_folded(name)))
+
+
+def is_gesture_name(name: str) -> bool:
+    """A label of this name reads back as a gesture of the very same name."""
+    tidied = [mark.name for mark in _tidy([Annotation(name, 0.0, 1.0)])]
+    return tidied == [name] and not is_rest_name(name)
 
 
 def unused_options(names: Iterable[str], options: ReadOptions) -> list[str]:

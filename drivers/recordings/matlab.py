@@ -12,6 +12,7 @@ from emgd.drivers.recordings.contents import Classes, Contents, LeftOut, keep_co
 from emgd.drivers.recordings.mat5 import DamagedError, MatFile, Variable
 from emgd.drivers.recordings.options import NONE, ReadOptions
 from emgd.drivers.recordings.recording import Annotation
+from emgd.drivers.text.names import role_of
 
 _RATE_NAMES = ("frequency", "fs", "srate", "rate", "sampling_rate", "sample_rate", "samplerate")
 _NINAPRO_LABELS = ("restimulus", "stimulus")  # the first is corrected to when the muscles moved
@@ -61,7 +62,7 @@ def _signal(mat: MatFile, named: dict[str, Variable]) -> Variable:
         found = [one for one in matrices if re.fullmatch(fits, one.name, re.IGNORECASE)]
         if len(found) == 1:
             return found[0]
-    found = [one for one in matrices if columns.role_of(one.name) in ("emg", "unknown", "other")]
+    found = [one for one in matrices if role_of(one.name) in ("emg", "unknown", "other")]
     if len(found) == 1:
         return found[0]
     if not mat.is_whole:
@@ -102,7 +103,7 @@ def _read_classes(
         names = [names[columns.find_column(options.label_column, names, "--label-column")]]
     else:
         names = [name for name in _NINAPRO_LABELS if name in vectors]
-        names += [name for name in vectors if columns.role_of(name) == "label"]
+        names += [name for name in vectors if role_of(name) == "label"]
     for name in names:
         try:
             values = mat.matrix(vectors[name]).ravel()[:n_rows]

@@ -8,10 +8,14 @@ from numpy.typing import NDArray
 from emgd.drivers.recordings.contents import Contents, Flags, Indices
 from emgd.drivers.samples import Floats, check_rate
 
-_SHORTEST_PAUSE_S = 0.1  # below this, a late stamp may be only the computer's delay
+_SHORTEST_PAUSE_S = 0.1
+"""The shortest step that may be a loss. A shorter one may be only the computer's delay."""
 _LONGEST_PAUSE_S = 600.0
-_CATCH_UP_S = 2.0  # rows that were merely held up have arrived by then
+"""A longer step is a clock that was set, and is not filled."""
+_CATCH_UP_S, _CATCH_UP_STALLS = 2.0, 10
+"""Rows that were only held up arrive within these seconds, plus so many times the stall."""
 _LARGEST_DRIFT_S = 0.5
+"""How far the stamps may stray from an even grid before the rows are resampled."""
 _RATE_TOLERANCE = 0.05
 
 _Number = TypeVar("_Number", np.int64, np.float64)
@@ -50,6 +54,7 @@ def find_timing(contents: Contents, given_rate_hz: float | None) -> Timing:
     if rate_hz is None:
         rate_hz, origin = measured_hz, contents.stamps_origin
         check_rate(rate_hz, origin)
+        late_s = np.where(_were_held_up(late_s, period_s), np.quantile(late_s, 0.2), late_s)
         drift_s = _drift(late_s, int(max(_CATCH_UP_S, pause_s) * rate_hz))
         if np.ptp(drift_s) > max(_LARGEST_DRIFT_S, 2 * pause_s):
             drift_s = _drift(late_s, int(5 * pause_s * rate_hz) + 1)
@@ -88,31 +93,61 @@ def _fit_grid(
         steps_s[is_jump] = 2 * pause_s
     if ticks is None:
         ticks = _clocked_ticks(steps_s, steps_s <= pause_s, usual_s)
-    lost_s = _losses(steps_s, ticks, pause_s)
+    period_s = _rough_period_s(steps_s, ticks, pause_s)
+    lost_s = _losses(steps_s, ticks, period_s, pause_s)
     is_kept = lost_s == 0
-    period_s = _slope(_summed(ticks[is_kept]), _summed(steps_s[is_kept]))
+    places, elapsed_s = _summed(ticks[is_kept]), _summed(steps_s[is_kept])
+    for _ in range(2):
+        is_prompt = ~_were_held_up(elapsed_s - places * period_s, period_s)
+        period_s = _slope(places[is_prompt], elapsed_s[is_prompt])
     places = _summed(ticks + np.rint(lost_s / period_s).astype(np.int64))
     return places, period_s, _summed(steps_s) - places * period_s, pause_s
 
 
-def _losses(steps_s: Floats, ticks: Indices, pause_s: float) -> Floats:
+def _rough_period_s(steps_s: Floats, ticks: Indices, pause_s: float) -> float:
+    """The usual slope of the stamps over a few seconds, which bursts and gaps hardly move."""
+    # Rows that waited in a buffer share the first stamp.
+    n_bunched = int(np.argmax(np.cumsum(steps_s) > pause_s))
+    if len(steps_s) // 4 < n_bunched < len(steps_s) - 10:
+        steps_s, ticks = steps_s[n_bunched:], ticks[n_bunched:]
+    elapsed_s, places = _summed(steps_s), _summed(ticks)
+    lag = int(np.clip(_CATCH_UP_S * len(ticks) / max(elapsed_s[-1], 1e-9), 1, len(ticks) // 4 + 1))
+    slopes_s = (elapsed_s[lag:] - elapsed_s[:-lag]) / (places[lag:] - places[:-lag])
+    mean_s = float(steps_s[steps_s <= pause_s].sum() / places[-1])
+    slopes_s = slopes_s[slopes_s > max(mean_s / 4, 0)]  # not those of rows that left a buffer
+    if not len(slopes_s):
+        return max(mean_s, 1e-9)
+    # Bursts make the slopes flip between two values, and gaps make a few far steeper.
+    middle_s = np.quantile(slopes_s, 0.5, method="lower")
+    is_usual = np.abs(slopes_s - middle_s) <= 0.25 * middle_s
+    is_exact = np.abs(slopes_s - middle_s) <= 0.01 * middle_s
+    is_bursty = np.median(steps_s) < middle_s / 4 and mean_s < middle_s / 4
+    is_steady = is_exact.sum() > 0.6 * is_usual.sum() and not is_bursty
+    return float(slopes_s[is_exact if is_steady else is_usual].mean())
+
+
+def _were_held_up(late_s: Floats, period_s: float) -> Flags:
+    """The rows that came far later than most, and after which the others caught up again."""
+    low_s, usual_s = np.quantile(late_s, [0.02, 0.3])
+    limit_s = usual_s + 4 * (usual_s - low_s) + period_s / 2
+    is_caught_up = np.minimum.accumulate(late_s[::-1])[::-1] <= limit_s
+    return np.asarray((late_s > limit_s) & is_caught_up)
+
+
+def _losses(steps_s: Floats, ticks: Indices, period_s: float, pause_s: float) -> Floats:
     """The time lost in each step.
 
     After a stall or between bursts the rows catch up with the clock; after a loss they stay behind.
     """
     elapsed_s, places = _summed(steps_s), _summed(ticks)
-    lag = int(np.clip(_CATCH_UP_S * len(ticks) / max(elapsed_s[-1], 1e-9), 1, len(ticks) // 4 + 1))
-    slopes_s = (elapsed_s[lag:] - elapsed_s[:-lag]) / (places[lag:] - places[:-lag])
-    middle_s = np.quantile(slopes_s, 0.5, method="lower")
-    # Bursts make the slopes flip between two values, and gaps make a few far steeper.
-    period_s = slopes_s[np.abs(slopes_s - middle_s) <= 0.25 * abs(middle_s)].mean()
-    if period_s <= 0:
-        period_s = steps_s[steps_s <= pause_s].sum() / places[-1]
     late_s = elapsed_s - places * period_s
     n_near = int(max(_CATCH_UP_S, pause_s) / max(period_s, 1e-6)) + 1
+    after_pauses = (np.flatnonzero(steps_s > pause_s) + 1).tolist()
+    n_most = max(n_near, 100_000_000 // (len(after_pauses) + 1))  # bounds the work
     lost_s, since = np.zeros(len(steps_s)), 0
-    for row in (np.flatnonzero(steps_s > pause_s) + 1).tolist():
-        behind_s = late_s[row:][:n_near].min() - late_s[since:row][-n_near:].min()
+    for row in after_pauses:
+        n_ahead = n_near + min(int(_CATCH_UP_STALLS * steps_s[row - 1] / period_s), n_most)
+        behind_s = late_s[row:][:n_ahead].min() - late_s[since:row][-n_near:].min()
         is_last_burst = elapsed_s[-1] - elapsed_s[row] < (places[-1] - places[row]) * period_s / 2
         if behind_s > steps_s[row - 1] / 2 and not is_last_burst:
             lost_s[row - 1], since = behind_s, row

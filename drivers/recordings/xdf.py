@@ -24,6 +24,7 @@ from emgd.drivers.recordings.contents import (
 from emgd.drivers.recordings.options import NONE, ReadOptions
 from emgd.drivers.recordings.recording import Annotation
 from emgd.drivers.recordings.xdf_index import Stream, index_streams
+from emgd.drivers.text.names import role_of
 
 # What pyxdf would log is either found by the index, or of no use to a wearer.
 logging.getLogger("pyxdf").addHandler(logging.NullHandler())
@@ -47,7 +48,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
     with path.open("rb") as file:
         streams, n_intact = index_streams(file)
         signal, markers, questions = _choose_streams(streams, options)
-        roles = [columns.role_of(name) for name in signal.channel_names]
+        roles = [role_of(name) for name in signal.channel_names]
         chosen, left_out = columns.choose_channels(signal.channel_names, roles, options)
         check_size(signal.n_samples, len(chosen))
         check_label_count(sum(stream.n_samples for stream in markers))

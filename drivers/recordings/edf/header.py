@@ -3,8 +3,8 @@
 from typing import BinaryIO, NamedTuple
 
 from emgd.drivers.errors import DriverError
-from emgd.drivers.recordings import columns
 from emgd.drivers.text.decoding import LEGACY_ENCODING
+from emgd.drivers.text.names import Role, role_of
 
 _BLOCK_BYTES = 256
 _SIGNAL_FIELD_BYTES = (16, 80, 8, 8, 8, 8, 8, 80, 8)
@@ -28,9 +28,9 @@ class Signal(NamedTuple):
         return self.name.casefold() in ("edf annotations", "bdf annotations")
 
     @property
-    def role(self) -> columns.Role:
+    def role(self) -> Role:
         # The daemon and most amplifiers fill in the transducer; a muscle's name alone says little.
-        role = columns.role_of(self.name)
+        role = role_of(self.name)
         return "emg" if role == "unknown" and "emg" in self.transducer.casefold() else role
 
     def calibration(self) -> tuple[float, float]:

@@ -28,6 +28,7 @@ from emgd.drivers.recordings.exact_samples import exact_path, restore_exact
 from emgd.drivers.recordings.options import NONE, ReadOptions
 from emgd.drivers.recordings.recording import Annotation
 from emgd.drivers.samples import Floats
+from emgd.drivers.text.names import Role
 
 _TIMED_TEXTS = re.compile(
     rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d{1,12}(?:\.\d*)?))?\x14(.*)", re.DOTALL
@@ -124,7 +125,7 @@ def _choose(signals: list[Signal], options: ReadOptions) -> tuple[list[Signal], 
     """The channels, which share the highest rate among those that look like EMG."""
     signals = [signal for signal in signals if not signal.is_annotations]
     names = [signal.name for signal in signals]
-    roles: list[columns.Role] = [signal.role for signal in signals]
+    roles: list[Role] = [signal.role for signal in signals]
     if options.label_column not in (None, NONE):
         roles[columns.find_column(str(options.label_column), names, "--label-column")] = "label"
     chosen, left_out = columns.choose_channels(names, roles, options)

@@ -5,9 +5,10 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from emgd.drivers.recordings.columns import Role, role_of, unit_of
-from emgd.drivers.recordings.table.cells import kind_of, number
+from emgd.drivers.recordings.columns import unit_of
 from emgd.drivers.recordings.table.layout import Layout
+from emgd.drivers.text.cells import kind_of, number
+from emgd.drivers.text.names import Role, role_of
 
 _NUMBER = r"(\d[\d.,]*\d(?:e[-+]?\d+)?|\d)"
 _RATE = re.compile(
@@ -17,6 +18,12 @@ _RATE = re.compile(
 )
 _DELSYS_SIGNAL = re.compile(
     rf"Label: (.{{1,200}}?) Sampling frequency: {_NUMBER} .*?Unit: (\S+)", re.IGNORECASE
+)
+_NAMED_RATE = re.compile(
+    rf"[(\[@_ ]*(?:(?:fs|rate) ?[=:] ?)?(?<![\d.,-]){_NUMBER} ?(k?)Hz[)\]]?", re.IGNORECASE
+)
+_FILTER = re.compile(
+    r"notch|pass|filt|cut|(?<![a-z])[lhb]pf?(?![a-z])|band|hum|mains", re.IGNORECASE
 )
 _BRAINFLOW_CHANNELS = {15: 4, 24: 8, 32: 16}  # by the number of columns: Ganglion, Cyton, Daisy
 
@@ -40,10 +47,13 @@ def read_header(preamble: Sequence[str], layout: Layout, first_row: Sequence[flo
     header = Header(
         "text",
         [name or f"column {at}" for at, name in enumerate(layout.names, 1)],
-        [role_of(name) for name in layout.names],
-        [layout.units.get(at) or unit_of(name) for at, name in enumerate(layout.names)],
+        [role_of(_NAMED_RATE.sub("", name)) for name in layout.names],
+        [
+            layout.units.get(at) or unit_of(_NAMED_RATE.sub("", name))
+            for at, name in enumerate(layout.names)
+        ],
         _stated_rate_hz(text),
-        dict(layout.rates_hz),
+        _rates_in_names(layout.names) | layout.rates_hz,
     )
     if "opensignals text file" in text.casefold():
         _read_opensignals(preamble, header)
@@ -63,6 +73,16 @@ def read_header(preamble: Sequence[str], layout: Layout, first_row: Sequence[flo
         header.format = "OpenBCI text"
         _name_openbci(header, _BRAINFLOW_CHANNELS[len(first_row)])
     return header
+
+
+def _rates_in_names(names: Sequence[str]) -> dict[int, float]:
+    """As in ``EMG 1 (mV) (1259.26 Hz)``, but not in ``EMG notch 50 Hz``."""
+    found = {at: _NAMED_RATE.search(name) for at, name in enumerate(names)}
+    return {
+        at: number(one[1]) * (1000 if one[2] else 1)
+        for at, one in found.items()
+        if one and kind_of(one[1]) == "number" and not _FILTER.search(names[at])
+    }
 
 
 def _stated_rate_hz(text: str) -> float | None:

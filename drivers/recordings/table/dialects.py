@@ -6,18 +6,22 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from emgd.drivers.recordings.table.cells import CLOCK, kind_of
-
-_CLOCK = re.sub(r"\((?!\?)", "(?:", CLOCK)
-# A number that is no part of a name such as "A0" or "Sensor 1:".
-_VALUE = re.compile(
-    rf"((?<![\w.])(?:{_CLOCK}|[-+]?(?>\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?! ?[:=])))", re.ASCII
+from emgd.drivers.text.cells import kind_of
+from emgd.drivers.text.lines import (
+    MAX_FRAME_LINES,
+    N_REPEATS,
+    Assembler,
+    Frame,
+    find_frame,
+    parse_line,
 )
-_PRINTED_CELL = re.compile(r"[^\d:=][^:=]*[:=]\s*-?\d[^:]*|.*->.*|(b'|[\[(<]\s*)-?\d[^:]*")
+
+_PRINTED_CELL = re.compile(
+    r"[^\d:=][^:=]*[:=]\s*-?\d[^:]*|\d{3,} ?: ?-?\d[^:]*|.*->.*|(b'|[\[(<]\s*)-?\d[^:]*"
+)
 _GROUPED = r"[-+]?[1-9]\d{{0,2}}(\{0}\d{{3}})+(\{1}\d+)?"
+_WITHOUT_NUMERALS = str.maketrans("", "", "0123456789+-.")
 _DATE = r"\d\d?\.\d\d?\.\d+"
-_PUNCTUATION = " \t,;|:=<>-\"'{}[]"
-_MOST_LINES_A_FRAME = 16
 
 
 @dataclass(frozen=True)
@@ -44,39 +48,36 @@ class Delimited:
 
 @dataclass(frozen=True)
 class Printed:
-    """Lines such as ``12:00:01.123 -> EMG: 512``, in which the same words precede each value."""
+    """Lines such as ``12:00:01.123 -> EMG: 512``, read as the live decoder reads them."""
 
-    keys: tuple[str, ...]
-    first_line_keys: tuple[str, ...]
-    """Fewer than ``keys`` where a frame takes several lines."""
+    frame: Frame
     grouping = doubtful = ""
 
-    def split(self, line: str) -> list[str]:
-        """The values and any text after them; the whole line if its words are different."""
-        parts = _VALUE.split(line)
-        if _keys(parts) != self.keys:
-            return [line]
-        return [*parts[1::2], re.split("[:=]", parts[-1])[-1].strip(_PUNCTUATION + ")")]
+    def split(self, lines: str) -> list[str]:
+        """The values of a frame and any words after them; the whole text if it is no frame."""
+        parsed = [parse_line(line) for line in lines.split("\n")]
+        if tuple(line.shape for line in parsed) != self.frame.shapes:
+            return [lines]
+        return [*(cell for line in parsed for cell in line.cells), parsed[-1].tail]
 
     def frames(self, lines: Iterable[str]) -> Iterable[str]:
-        return lines if self.keys == self.first_line_keys else self._joined(lines)
+        return lines if len(self.frame.shapes) == 1 else self._joined(lines)
 
     def _joined(self, lines: Iterable[str]) -> Iterator[str]:
-        frame: list[str] = []
+        """The lines of each frame as one text. Messages and broken frames follow singly."""
+        assembler: Assembler[str] = Assembler(self.frame)
         for line in lines:
-            if frame and (
-                _keys(_VALUE.split(line)) == self.first_line_keys
-                or len(frame) > 10 * len(self.keys)
-            ):
-                yield " ".join(frame)
-                frame = []
-            frame.append(line)
-        yield " ".join(frame)
+            shape, n_broken = parse_line(line).shape, assembler.n_broken
+            if parts := assembler.add(shape, line):
+                yield "\n".join(parts)
+            elif shape not in self.frame.shapes or assembler.n_broken > n_broken:
+                yield line
 
-    @property
-    def names(self) -> list[str]:
-        """``mV, ENV`` is the last value's unit and then a name."""
-        return [re.split("[,;|\t]", key)[-1].strip(_PUNCTUATION + "(") for key in self.keys]
+    def fixed_order(self) -> list[int]:
+        """The columns in the order that the live decoder gives them."""
+        names, fixed = self.frame.names, self.frame.in_fixed_order().names
+        first = next((at for at in range(len(names)) if names[at:] + names[:at] == fixed), 0)
+        return [*range(first, len(names)), *range(first)]
 
 
 Dialect = Delimited | Printed
@@ -84,6 +85,12 @@ Dialect = Delimited | Printed
 
 def find_dialect(lines: Sequence[str]) -> Dialect | None:
     """From lines that are mostly rows of samples; None if they hold no numbers."""
+    # A frame of several lines would pass for a table. Most files need no such search.
+    patterns = {(line.translate(_WITHOUT_NUMERALS), line[-1:].isdigit()) for line in lines[-50:]}
+    is_labelled = any(":" in pattern or "=" in pattern for pattern, _ in patterns)
+    printed = _find_printed(lines) if len(patterns) > 1 or is_labelled else None
+    if printed and len(printed.frame.shapes) > 1:
+        return printed
     for delimiter in ("\t", ";", "|", ", ", ",", " "):
         rows = [Delimited(delimiter).split(line) for line in lines]
         rows = [row for row in rows if len(row) > 1 or delimiter == " "]
@@ -96,9 +103,11 @@ def find_dialect(lines: Sequence[str]) -> Dialect | None:
         if delimiter == "," and _is_one_column_of_decimals(rows):
             return Delimited(";")
         n_printed = sum(any(_is_printed(cell, delimiter) for cell in row) for row in rows)
+        if delimiter == " ":  # Left 512 Right 498
+            n_printed += sum(len(row) > 3 and row[0].isalpha() and row[2].isalpha() for row in rows)
         if 2 * n_printed <= len(rows):
             return Delimited(delimiter, *_grouping(cells))
-    return _find_printed(lines)
+    return printed or _find_printed(lines)
 
 
 def _is_short(lines: Sequence[str], rows: Sequence[list[str]]) -> bool:
@@ -144,20 +153,22 @@ def _grouping(cells: Sequence[str]) -> tuple[str, str]:
     return "", ""
 
 
-def _keys(parts: Sequence[str]) -> tuple[str, ...]:
-    return tuple([part.strip(_PUNCTUATION) for part in parts[:-1:2]])
-
-
 def _find_printed(lines: Sequence[str]) -> Printed | None:
-    keyed = [keys for line in lines if (keys := _keys(_VALUE.split(line)))]
-    if not keyed:
-        return None
-    counts = Counter(keyed)
-    keys, n_usual = counts.most_common(1)[0]
-    usual = [one for one in counts if counts[one] >= 0.9 * n_usual - 1 and counts[one] > 1]
-    if 1 < len(usual) <= _MOST_LINES_A_FRAME and any(
-        keyed[at : at + 2 * len(usual)] == 2 * usual for at in range(len(keyed))
-    ):
-        return Printed(sum(usual, ()), usual[0])
+    """The pattern that takes the most lines, from the line at which it is first whole."""
+    shapes = [parse_line(line).shape for line in lines]
+    votes: Counter[Frame] = Counter()
+    printed: dict[Frame, Frame] = {}
+    n_repeats = N_REPEATS if len(lines) > 3 * N_REPEATS else 2
+    for stop in range(2, len(shapes) + 1):
+        recent = shapes[max(stop - n_repeats * MAX_FRAME_LINES, 0) : stop]
+        if found := find_frame(recent, n_repeats):
+            votes[fixed := found[0].in_fixed_order()] += 1
+            printed.setdefault(fixed, found[0])
+    if votes:
+        frame = printed[votes.most_common(1)[0][0]]
+    else:  # messages may break up every run
+        frame = Frame((Counter(filter(None, shapes)).most_common(1) or [((), 0)])[0][:1])
     # Prose holds numbers too, but not after the same words in line after line.
-    return Printed(keys, keys) if n_usual > 1 and 4 * n_usual >= len(keyed) else None
+    n_fitting = sum(shape in frame.shapes for shape in shapes)
+    is_usual = n_fitting > 1 and 4 * n_fitting >= sum(map(bool, shapes))
+    return Printed(frame) if frame.names and is_usual else None

@@ -7,12 +7,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from emgd.drivers.recordings.contents import NoRecordingError, check_size
-from emgd.drivers.recordings.table.cells import Kind, kind_of, number
 from emgd.drivers.recordings.table.dialects import Delimited, Dialect, Printed, find_dialect
 from emgd.drivers.samples import MAX_CHANNELS
+from emgd.drivers.text.cells import TIME_OF_DAY, Kind, kind_of, number
+from emgd.drivers.text.clocks import may_be_clock
+from emgd.drivers.text.lines import looks_cut, parse_line
 
 _SAMPLE_LINES = 200
 _UNIT_CELL = re.compile(r"[(\[]?(?:[munµμ]?[Vs]|sec|g|counts|a\.?u\.?)[)\]]?", re.IGNORECASE)
+_TERMINAL_STAMP = re.compile(rf"[\[(]?{TIME_OF_DAY}[\])]?(?: -?>|:)?\s+")
+_BANNER = re.compile(
+    r"^[^,;\t]*\b(start(ing|ed|up)|ready|init\w*|connect(ing|ed)|calibrat(ing|ed)|boot\w*|setup|"
+    r"welcome|hello|v\d+\.\d)\b[^,;\t]*$|(\.\.\.|…|!)\s*$",
+    re.IGNORECASE,
+)
 _RATE_CELL = re.compile(r"([\d.,]+(?:e[-+]?\d+)?) ?Hz", re.IGNORECASE)
 
 
@@ -51,11 +59,14 @@ def find_layout(lines: Sequence[str]) -> Layout:
     if width > 8 * MAX_CHANNELS:
         check_size(1, width)
     kinds = _kinds([row for row in sample if len(row) == width], width, dialect)
+    kinds = _with_mixed_labels(lines, kinds, dialect)
     first = _first_row(lines, kinds, dialect)
+    if not isinstance(dialect, Delimited) or len(dialect.delimiter) == 1:
+        first += first > 0 and _is_half_a_line(lines[first - 1 : first + 21])
     above = [_header_cells(line, dialect, width) for line in lines[max(first - 6, 0) : first]]
     names, units, rates_hz = _read_header(above, width)
-    if isinstance(dialect, Printed) and (any(dialect.names) or not names):
-        names = [name if name != "b" else "" for name in dialect.names]
+    if isinstance(dialect, Printed) and (any(dialect.frame.names) or not names):
+        names = [name if name != "b" else "" for name in dialect.frame.names]
     if len(names) > width:  # slower signals, or labels, leave the last cells of most rows empty
         width = len(names)
         rows = [dialect.split(line) for line in lines[first : first + 10]] + sample
@@ -83,6 +94,21 @@ def _kinds(rows: Sequence[list[str]], width: int, dialect: Dialect) -> list[Kind
         del found["empty"]
         kinds.append(max(found, key=lambda kind: (found[kind], kind != "text"), default="empty"))
     return kinds
+
+
+def _with_mixed_labels(lines: Sequence[str], kinds: list[Kind], dialect: Dialect) -> list[Kind]:
+    """A column of numbers is text if the same word stands in it in many rows, as ``rest`` may."""
+    n_rows, n_alike = 0, Counter[tuple[int, str]]()
+    for line in lines[:: len(lines) // 400 + 1]:
+        cells = _trimmed(dialect.split(line))
+        if len(cells) == len(kinds) > 1 and _has_number(cells, dialect):
+            n_rows += 1
+            wordy = [(at, cell) for at, cell in enumerate(cells) if cell[:1].isalpha()]
+            n_alike.update(one for one in wordy if kind_of(one[1]) == "text")
+    mixed = {at for (at, _), n_cells in n_alike.items() if n_cells > max(4, n_rows / 50)}
+    if mixed >= {at for at, kind in enumerate(kinds) if kind == "number"}:
+        return kinds
+    return ["text" if at in mixed else kind for at, kind in enumerate(kinds)]
 
 
 def _first_row(lines: Sequence[str], kinds: Sequence[Kind], dialect: Dialect) -> int:
@@ -125,8 +151,27 @@ def _first_row(lines: Sequence[str], kinds: Sequence[Kind], dialect: Dialect) ->
     return first
 
 
+def _is_half_a_line(lines: Sequence[str]) -> bool:
+    """The second of ``lines`` follows a banner, and is the end of a row like those after it."""
+    if len(lines) < 5 or not _BANNER.search(lines[0]):
+        return False
+    line, *later = map(parse_line, lines[1:])
+    later = [one for one in later if one.shape == line.shape]
+    if not (line.cells and later and all(looks_cut(line, one) for one in later)):
+        return False
+    # The first value of a clock or a counter is short too.
+    return not may_be_clock(
+        [number(one.cells[0]) for one in (line, *later) if ":" not in one.cells[0]]
+    )
+
+
 def _header_cells(line: str, dialect: Dialect, width: int) -> list[str]:
-    line = re.sub(r"^\s*(?:[#%]+|//) ?|^\S+ -> ", "", line)
+    line = re.sub(r"^\s*(?:[#%]+|//) ?", "", line)
+    if _BANNER.search(line):
+        return []
+    if stamp := _TERMINAL_STAMP.match(line):
+        names = _header_cells(line[stamp.end() :], Delimited(","), width - 1)
+        return ["time", *names] if len(names) == width - 1 > 1 else []
     own = dialect if isinstance(dialect, Delimited) else Delimited(",")
     cells = _trimmed(own.split(line))
     if len(cells) == width or (len(cells) > 1 and own.delimiter != " "):

@@ -20,14 +20,18 @@ from emgd.drivers.recordings.contents import (
 from emgd.drivers.recordings.options import ReadOptions
 from emgd.drivers.recordings.table import roles
 from emgd.drivers.recordings.table.conventions import Header, read_header
+from emgd.drivers.recordings.table.dialects import Printed
 from emgd.drivers.recordings.table.layout import Layout, find_layout
 from emgd.drivers.recordings.table.rows import Lines, RowReader
 from emgd.drivers.samples import Floats
+from emgd.drivers.text.cells import kind_of, number
 from emgd.drivers.text.decoding import doubt_about_encoding, open_text
+from emgd.drivers.text.names import words
 
 _HEAD_LINES = 2000
 _HEAD_CHARACTERS = 2_000_000
 _MOST_CLASSES = 100
+_NO_LABEL = re.compile(r"[munµμ]?v|volts?|counts|ms|ok|end|eol|true|false|s?emg|.|.*[^\w ].*", re.I)
 
 
 def read(path: Path, options: ReadOptions) -> Contents:
@@ -40,12 +44,16 @@ def read(path: Path, options: ReadOptions) -> Contents:
                 break
         layout, header, first_rows = _survey(head, options)
         channels, left_out = _choose_channels(header, first_rows, options)
+        if isinstance(layout.dialect, Printed) and not options.columns:
+            channels = _as_when_live(channels, layout.dialect, header)
         time = _choose_time(header, first_rows, channels[0])
         counter = next((at for at, role in enumerate(header.roles) if role == "counter"), None)
         label = _choose_label(header, layout, channels, options)
         others = [at for at in dict.fromkeys([time, counter, label]) if at is not None]
         wanted = list(dict.fromkeys([*channels, *others]))
-        texts = [at for at in others if at == label and layout.kinds[at] != "number"]
+        # A named column of labels may mix words and numbers, anywhere in the file.
+        is_named = label is not None and header.roles[label] in ("label", "marker")
+        texts = [at for at in others if at == label and (is_named or layout.kinds[at] != "number")]
         reader = RowReader(layout, wanted, [at for at in texts if at not in channels])
         frames = layout.dialect.frames(chain(head, rest))
         table = reader.read(islice(frames, layout.n_preamble, None))
@@ -66,8 +74,8 @@ def read(path: Path, options: ReadOptions) -> Contents:
         _set_stamps(contents, aside[time], header, layout, time, options)
     kept = list(channels)
     if label is not None:
-        words = tuple(reader.words.get(label, ()))
-        if _set_classes(contents, aside[label], words, header, label, label in channels):
+        codes, words = _codes(aside[label], tuple(reader.words.get(label, ())))
+        if _set_classes(contents, codes, words, header, label, label in channels):
             kept = [at for at in channels if at != label]
         warnings += doubt_about_encoding(file, words)
     keep_columns(table, n_rows, [wanted.index(at) for at in kept])
@@ -116,6 +124,17 @@ def _choose_channels(
     return channels, left_out
 
 
+def _as_when_live(channels: list[int], dialect: Printed, header: Header) -> list[int]:
+    """A model that is trained on a log must find its channels in the same order on the port."""
+    ordered = [at for at in dialect.fixed_order() if at in channels]
+    if ordered != channels:
+        header.warnings.append(
+            f"its channels are taken from {header.names[ordered[0]]!r} on, as they are on a port. "
+            "For another order, list them with --columns"
+        )
+    return ordered or channels
+
+
 def _choose_time(header: Header, first_rows: Floats, channel: int) -> int | None:
     """The finest clock; among equals, the one that stands before the first channel."""
 
@@ -142,7 +161,7 @@ def _choose_label(
     unknown = [at for at, role in enumerate(header.roles) if role == "unknown"]
     if not unknown or channels == unknown[-1:] or (options.columns and unknown[-1] in channels):
         return None
-    stems = [columns.words(layout.names[at]) for at in unknown]
+    stems = [words(layout.names[at]) for at in unknown]
     return None if stems[-1] and stems[-1] in stems[:-1] else unknown[-1]
 
 
@@ -194,7 +213,7 @@ def _set_stamps(
     known_hz = options.rate_hz or contents.rate_hz
     name = f"{header.names[at]} {layout.units.get(at, '')}"
     unit_s, inferred = roles.time_unit(name, stamps, known_hz)
-    contents.stamps_s = stamps * unit_s
+    contents.stamps_s = roles.unwrapped(stamps) * unit_s
     if inferred and not known_hz:
         contents.stamps_origin += f", taken as {inferred}"
     if inferred and not known_hz and unit_s != 1:
@@ -202,6 +221,20 @@ def _set_stamps(
             f"{header.names[at]!r} gives time with no unit, and was taken as {inferred}. "
             "If that is wrong, pass --rate HZ"
         )
+
+
+def _codes(indices: Floats, cells: tuple[str, ...]) -> tuple[Floats, tuple[str, ...]]:
+    """The codes and names of ``Classes``, from a column that was read as indices into ``cells``."""
+    kinds = [kind_of(cell) for cell in cells]
+    if "number" not in kinds:
+        return indices, cells
+    if {*kinds} <= {"number", "empty"} and not any(
+        cell.casefold() in ("none", "null") for cell in cells
+    ):
+        values = np.array([*map(number, cells), np.nan])
+        return values[np.nan_to_num(indices, nan=-1).astype(int)], ()
+    pairs = zip(cells, kinds, strict=True)
+    return indices, tuple(f"{number(one):.15g}" if kind == "number" else one for one, kind in pairs)
 
 
 def _set_classes(
@@ -214,7 +247,12 @@ def _set_classes(
 ) -> bool:
     """Take the column as labels, if it is."""
     role, name = header.roles[at], header.names[at]
-    if role == "text" and not 1 < len(words) <= min(_MOST_CLASSES, len(codes) / 10):
+    if role == "text" and not 0 < len(words) <= min(_MOST_CLASSES, len(codes) / 10):
+        return False
+    # One word in every row is a gesture only in a last, unnamed column of a table: elsewhere it is
+    # a device's name or a unit.
+    is_word_column = header.format == "text" and name == f"column {len(header.names)}"
+    if role == "text" and len(words) == 1 and (not is_word_column or _NO_LABEL.fullmatch(words[0])):
         return False
     if role == "marker" and not words and not np.nan_to_num(codes).any():
         return False

@@ -16,10 +16,10 @@ from emgd.drivers.recordings.contents import (
     append_rows,
     check_size,
 )
-from emgd.drivers.recordings.table.cells import clock_s, number
 from emgd.drivers.recordings.table.dialects import Delimited
 from emgd.drivers.recordings.table.layout import Layout
 from emgd.drivers.samples import Floats
+from emgd.drivers.text.cells import clock_s, number
 
 _BLANKS = ' \t,;|"\0\x1a\ufeff\u00a0'
 _MOST_WORDS = 10_000

@@ -20,6 +20,12 @@ def stalled():
     return stamps_s
 
 
+def held_up(first, n_stalled, speed):
+    """Rows wait from ``first`` on, and then come at ``speed`` times their rate."""
+    freed_s = (first + n_stalled + (N - first) / speed) / 200
+    return np.where(first > N, EVEN_S, np.maximum(EVEN_S, freed_s))
+
+
 def stray(value):
     return np.where(N == 1234, value, EVEN_S)
 
@@ -32,6 +38,11 @@ def stray(value):
         np.ceil(EVEN_S / 0.3) * 0.3 + N % 60 * 1e-5,
         np.floor(EVEN_S),
         stalled(),
+        held_up(0, 900, 1000),
+        held_up(0, 2500, 1000),
+        held_up(1000, 1000, 50),
+        held_up(1000, 600, 2),
+        held_up(0, 700, 100) + np.random.default_rng(0).uniform(0, 0.004, 4000),
         stray(9999),
         stray(0),
         stray(np.nan),
@@ -42,6 +53,11 @@ def stray(value):
         "slow bursts",
         "whole seconds",
         "stall",
+        "bunched at the start",
+        "mostly bunched",
+        "long stall",
+        "slow catching up",
+        "bunched with jitter",
         "late stray",
         "early stray",
         "missing",
@@ -52,6 +68,18 @@ def test_stamps_that_are_only_late_move_no_sample(inspect, stamps_s):
     assert_array_equal(recording.samples[:, 0], VALUES)
     assert recording.rate_hz == pytest.approx(200, rel=0.01)
     assert recording.gaps == ()
+
+
+@pytest.mark.parametrize("origin_ns", [0, 1_700_000_000 * 10**9])
+@pytest.mark.parametrize("burst_s", [0.016, 0.25])
+def test_nanoseconds_in_bursts(inspect, origin_ns, burst_s):
+    stamps = [
+        origin_ns + int(np.ceil(t / burst_s) * burst_s * 1e9) + n for n, t in enumerate(EVEN_S)
+    ]
+    for name in ("time", ""):
+        recording = inspect(log(stamps, name).removeprefix(",emg\n")).recording
+        assert recording.rate_hz == pytest.approx(200, rel=0.01)
+        assert_array_equal(recording.samples, VALUES[:, None])
 
 
 def test_uneven_stamps_are_reported(inspect):

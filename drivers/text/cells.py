@@ -1,4 +1,4 @@
-"""What one cell of a table holds."""
+"""What one cell of a table, or one value of a printed line, holds."""
 
 import math
 import re
@@ -8,13 +8,15 @@ from typing import Literal
 Kind = Literal["number", "clock", "text", "empty"]
 
 # The date is passed over, so the order of day and month does not matter.
-CLOCK = (
-    r"(?:(?:\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}|\d\d? [A-Z]\w{2,8},? \d{4}|[A-Z]\w{2,8} \d\d?,? \d{4})"
+TIME_OF_DAY = (
+    r"(?:(?:[A-Z][a-z]{2} )?(?:\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}|"
+    r"\d\d? [A-Z]\w{2,8},? \d{4}|[A-Z]\w{2,8} \d\d?,? \d{4}|"
+    r"[A-Z][a-z]{2} [ \d]?\d)"
     r",?[ T_]\s?)?"
     r"(?:(\d{1,2}):)?(\d{1,2}):(\d\d?)(?:[.,:](\d{1,9}))?(?:\s?([AaPp])[Mm])?"
-    r"(?:Z| UTC|[+-]\d\d:?\d\d)?"
+    r"(?:Z| UTC|[+-]\d\d:?\d\d| 20\d\d(?=\]))?"
 )
-_CLOCK = re.compile(rf"\[?{CLOCK}\]?", re.ASCII)
+_TIME_OF_DAY = re.compile(rf"\[?{TIME_OF_DAY}\]?", re.ASCII)
 _NO_VALUE = {"", "-", "na", "n/a", "#n/a", "nan", "none", "null", "ovf", "inf", "-inf"}
 _SPELLING = str.maketrans({"−": "-", ",": "."} | dict.fromkeys("'’"))
 _SPACED_THOUSANDS = re.compile(r"[-+]?\d{1,3}( \d{3})+(\.\d+)?")
@@ -42,7 +44,7 @@ def number(cell: str, grouping: str = "") -> float:
 
 def clock_s(cell: str) -> float:
     """Seconds since midnight. NaN if the cell holds no time; ValueError if it is text."""
-    found = _CLOCK.fullmatch(cell.strip())
+    found = _TIME_OF_DAY.fullmatch(cell.strip())
     if found is None:
         number(cell)
         return math.nan
@@ -59,4 +61,4 @@ def kind_of(cell: str, grouping: str = "") -> Kind:
     try:
         return "number" if math.isfinite(number(cell, grouping)) else "empty"
     except ValueError:
-        return "clock" if _CLOCK.fullmatch(cell.strip()) else "text"
+        return "clock" if _TIME_OF_DAY.fullmatch(cell.strip()) else "text"
