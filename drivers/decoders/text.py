@@ -75,6 +75,8 @@ class TextDecoder:
             junk, _, text = text.partition(b"\n")
             self._is_cut = False
             self.counters.junk_bytes += len(junk)
+            if junk.translate(_TO_SPACES, _NUMERALS + b"e+").strip():
+                self._note_banner()
         text, _, self._unfinished = text.rpartition(b"\n")
         blocks = self._read(text.strip(b"\n"), now_s)
         if len(self._unfinished) > _MAX_LINE_BYTES:
@@ -139,6 +141,7 @@ class TextDecoder:
         if len(raw) > _MAX_LINE_BYTES or not _is_text(text):
             self._is_trusted = False
             self._drop_unmatched(len(raw))
+            self._note_banner()
             return []
         line = lines.parse_line(text)
         if len(line.cells) > MAX_CHANNELS:
@@ -192,7 +195,8 @@ class TextDecoder:
         is_prose = any(lines.is_prose(line) for line in held[-n_lines:])
         if is_prose and not is_known and not _has_signal(held[first:], n_lines):
             return []
-        if first and held[first].cells and not held[first].shape[0].strip():
+        is_bare = [bool(line.cells) and not line.shape[0].strip() for line in held]
+        if first and is_bare[first] and not (is_bare[first - 1] and not held[first - 1].tail):
             first += 1  # half a line may follow a banner
         if not is_known:
             self._columns = _Columns(_roles(frame, held[first:]), self._n_channels)
@@ -214,6 +218,10 @@ class TextDecoder:
         is_timed = elapsed_s >= _SHORTEST_RATE_S and self._n_later_lines
         rate_hz = self._n_later_lines / len(parts) / elapsed_s if is_timed else None
         return self._columns.add(values, n_lost, rate_hz)
+
+    def _note_banner(self) -> None:
+        if self._assembler is None:
+            self._unmatched.append((Line(lines.WORDS, []), 0))
 
     def _drop_unmatched(self, n_more_bytes: int = 0) -> None:
         self.counters.junk_bytes += n_more_bytes + sum(n_bytes for _, n_bytes in self._unmatched)

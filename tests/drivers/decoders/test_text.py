@@ -51,6 +51,8 @@ def test_the_first_line_may_be_cut_and_is_dropped():
         b"\nMyoWare v2.0\r\nRate: 2000\r\nChannels: 1\r\n",
         b"\nEMG:\nraw,envelope\n",
         b"\n115200\nready\n",
+        b"Starting\n",
+        b"\n\xfe\x01\n",
         b"\n1_0\n2_0\n3_0\n",
     ],
 )
@@ -274,4 +276,4 @@ def test_junk_gives_no_sample_in_bounded_memory(kind):
     peak_bytes = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak_bytes < 200_000
-    assert decoder.feed(b"\n1\n2\n3\n")[0].samples.tolist() == [[1], [2], [3]]
+    assert decoder.feed(b"\n0\n1\n2\n3\n")[0].samples.tolist()[-3:] == [[1], [2], [3]]
