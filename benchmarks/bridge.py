@@ -26,12 +26,14 @@ from tests.support.programs import wait_until
 from tests.support.worn import saved
 
 PATTERNS = ("tap", "double_tap", "hold")
+LONGEST_RISE_S = 0.1
+"""From rest to the muscle's onset. A slower beginning is cut out, or a tap could last a second."""
 TAP_S = (0.2, 0.4)
 """From the muscle's onset until it starts to relax."""
-LONGEST_RELEASE_S = 0.3
-"""From then until its offset. Onset and offset lie a quarter of the way from rest to the peak."""
+LONGEST_RELEASE_S = 0.5
+"""From then until the end of the label."""
 PAUSE_S = (0.2, 0.4)
-"""In a double tap, from the first offset to the second onset."""
+"""In a double tap, from when the first has fallen to a quarter until the second onset."""
 SHORTEST_HOLD_S = 1.5
 _SMOOTHING_S = 0.05
 _BEAT_S = 0.02
@@ -43,25 +45,37 @@ class Contraction(NamedTuple):
     samples: Floats
     """(n_samples,)."""
     onset: int
-    offset: int
+    """Where the muscle has covered a quarter of the way from rest to its peak."""
+    end: int
+    """Of its label."""
 
 
 def contractions_of(signal: LabelledSignal) -> list[Contraction]:
     """All but the first and the last, which may lack their rest."""
-    spans = np.round(np.array(muscle_spans_s(signal, "envelope")) * signal.rate_hz).astype(int)
-    cuts = (spans[:-1, 1] + spans[1:, 0]) // 2
-    return [
-        Contraction(signal.samples[first:stop, 0], onset - first, offset - first)
-        for first, stop, (onset, offset) in zip(cuts, cuts[1:], spans[1:], strict=False)
-    ]
+    rate_hz, samples = signal.rate_hz, signal.samples[:, 0]
+    spans = np.array([(one.onset_s * rate_hz, one.end_s * rate_hz) for one in signal.labels], int)
+    onsets = [int(onset_s * rate_hz) for onset_s, _ in muscle_spans_s(signal, "envelope")]
+    cuts, contractions = (spans[:-1, 1] + spans[1:, 0]) // 2, []
+    for first, stop, (begin, end), onset in zip(
+        cuts, cuts[1:], spans[1:], onsets[1:], strict=False
+    ):
+        rising = max(onset - round(LONGEST_RISE_S * rate_hz), first)
+        rest = samples[first : min(begin, rising)]
+        rise = samples[rising:onset]
+        if len(rest):
+            rise = rise + np.linspace(rest[-1] - rise[0], 0, len(rise))
+        lead_in = np.r_[rest, rise]
+        whole = np.r_[lead_in, samples[onset:stop]]
+        contractions.append(Contraction(whole, len(lead_in), len(lead_in) + end - onset))
+    return contractions
 
 
 def splice(whole: Contraction, pattern: str, rate_hz: float, rng: np.random.Generator) -> Floats:
     """One pattern, (n_samples,), made of the contraction's own samples alone."""
-    samples, onset, offset = whole
+    samples, onset, end = whole
     if pattern == "hold":
-        n_held = max(offset - onset, round(SHORTEST_HOLD_S * rate_hz))
-        return np.r_[samples[:onset], np.resize(samples[onset:offset], n_held), samples[offset:]]
+        n_held = max(end - onset, round(SHORTEST_HOLD_S * rate_hz))
+        return np.r_[samples[:onset], np.resize(samples[onset:end], n_held), samples[end:]]
     first, relaxed = _cut_tap(whole, rate_hz, rng.uniform(*TAP_S))
     if pattern == "tap":
         return first
@@ -74,19 +88,22 @@ def splice(whole: Contraction, pattern: str, rate_hz: float, rng: np.random.Gene
 
 
 def _cut_tap(whole: Contraction, rate_hz: float, effort_s: float) -> tuple[Floats, int]:
-    """The real rise, joined to the real release; and the sample of the muscle's offset.
+    """The real rise, joined to the real release; and the sample at which it has relaxed.
 
     They join where the release falls through the level that the rise has reached. A release that
-    begins lower is lifted to that level, by an amount that fades until the offset.
+    does not is shifted to that level, by an amount that fades.
     """
-    samples, onset, offset = whole
-    level, cut = _smooth(samples, rate_hz), min(onset + round(effort_s * rate_hz), offset)
-    earliest = max(offset - round(LONGEST_RELEASE_S * rate_hz), cut)
-    ending = level[earliest : offset + 1]
+    samples, onset, end = whole
+    level, cut = _smooth(samples, rate_hz), min(onset + round(effort_s * rate_hz), end)
+    earliest = max(end - round(LONGEST_RELEASE_S * rate_hz), cut)
+    ending = level[earliest : end + 1]
     falling = earliest + int(np.flatnonzero(ending >= min(level[cut], ending.max()))[-1])
     release = samples[falling:].copy()
-    release[: offset - falling] += np.linspace(level[cut] - level[falling], 0, offset - falling)
-    return np.r_[samples[:cut], release], cut + offset - falling
+    n_fading = min(max(end - falling, round(LONGEST_RISE_S * rate_hz)), len(release))
+    release[:n_fading] += np.linspace(level[cut] - level[falling], 0, n_fading)
+    tap = np.r_[samples[:cut], release]
+    above_rest = _smooth(tap, rate_hz) - np.percentile(level, 5)
+    return tap, cut + int(np.argmax(above_rest[cut:] < above_rest[: cut + 1].max() / 4))
 
 
 def _smooth(samples: Floats, rate_hz: float) -> Floats:
