@@ -5,7 +5,7 @@ import msgspec
 from emgd.models.errors import ModelError
 from emgd.models.labelled import Floats
 from emgd.models.recipes.default.rule import TrackingRule
-from emgd.models.recipes.default.wake import WakeTemplates
+from emgd.models.recipes.default.wake import WakeGesture
 from emgd.models.recipes.published.rules import SegmentRule, WindowRule
 from emgd.models.signal.imputation import Imputation
 from emgd.models.signal.kind import SignalKind
@@ -63,7 +63,7 @@ class Model(msgspec.Struct, frozen=True, eq=False):
     rule: Rule
     imputation: Imputation | None = msgspec.field(default=None, name="stand_ins")
     """None if no channel can be spared."""
-    wake: WakeTemplates | None = None
+    wake: WakeGesture | None = None
     """Without it, the wake gesture is a gesture like the others."""
     scale: Scale | None = None
 

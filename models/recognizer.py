@@ -1,5 +1,6 @@
 """Turns samples into events, the same however they are cut into chunks."""
 
+import math
 from collections import deque
 from collections.abc import Iterable, Iterator
 from typing import Literal, NamedTuple
@@ -8,17 +9,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emgd.models.caution import DEFAULT_CAUTION, check_caution
+from emgd.models.conditioning import Conditioner
 from emgd.models.errors import ModelError
 from emgd.models.labelled import Floats, LabelledSignal
 from emgd.models.lock import Lock
 from emgd.models.model import Model
 from emgd.models.recipes.decision import REST, Decision
-from emgd.models.signal.filters import CausalFilter
-from emgd.models.signal.scale import ScaleWatch
+from emgd.models.recipes.default.wake import WakeSpotter
 from emgd.models.signal.segmenter import Segmenter
-from emgd.models.signal.stuck import StuckWatch
 
 _CHUNK_SAMPLES = 10_000
+_LONGEST_BRIDGE_S = 0.5  # a held gesture outlasts the coming or going of hum by this much at most
+_WAKE_TAIL_S = 0.3  # after the wake gesture was seen, what looks like another is only its end
 
 
 class Event(NamedTuple):
@@ -64,26 +66,40 @@ class Recognizer:
         """The present gesture, with its confidence and strength."""
         self.energy = 0.0
         """The segmenter's present energy, to set against the levels of ``model.gate``."""
-        self.dead_channels: tuple[int, ...] = ()
-        """Channels in use that are flat or sit at the rail, counted from 1."""
-        self.can_decide = True
-        """False while the other channels cannot make up for the dead ones; nothing is held then."""
-        self.advice: str | None = None
-        """A sentence for the wearer, while something keeps gestures from being recognized."""
         is_locked = model.wake is not None if locked is None else locked
         self._lock = Lock(model.rate_hz, is_locked, relock_s, first_sample)
         self._wake_number = model.gestures.index(model.wake.gesture) + 1 if model.wake else None
-        self._was_waking = False
-        self.scale_watch = model.scale and ScaleWatch(model.scale, unit)
-        self.problem: str | None = None
-        """Why it cannot decide, and the cure."""
-        self.hum_hz = 0.0
-        """The mains frequency while hum that the model does not filter is being removed; else 0."""
+        self._conditioner = Conditioner(model, unit)
         self._decider = model.rule.start(caution, adaptive)
         self._columns = np.array(model.frontend.columns)
-        self._start: Event | None = None
+        self._block = np.empty((model.step_samples, len(self._columns)))
         self._n_filled = 0
+        self._start: Event | None = None
         self._restart()
+
+    @property
+    def dead_channels(self) -> tuple[int, ...]:
+        """Channels in use that carry no muscle's signal, counted from 1."""
+        return tuple(self.model.frontend.channels[column] for column in self._conditioner.dead)
+
+    @property
+    def problem(self) -> str | None:
+        """Why the signal is too bad to decide on, and the cure. Nothing is held meanwhile."""
+        return self._conditioner.problem
+
+    @property
+    def can_decide(self) -> bool:
+        return self.problem is None
+
+    @property
+    def hum_hz(self) -> float:
+        """50 or 60 while hum is being removed that the model's own filter leaves; else 0."""
+        return self._conditioner.hum.mains_hz
+
+    @property
+    def advice(self) -> str | None:
+        """A sentence for the wearer, while something keeps gestures from being recognized."""
+        return self._conditioner.scale_mismatch or self._decided.advice
 
     @property
     def is_locked(self) -> bool:
@@ -122,36 +138,75 @@ class Recognizer:
         """End what is held, pass over ``n_lost`` samples, and start afresh on the next."""
         events = self._follow(REST)
         self.n_samples += n_lost
+        self._n_filled = 0
+        self._conditioner.restart()
         self._restart()
         return events
 
+    def report_scale(self, name: str) -> None:
+        """At the end of the recording ``name``: refuse another unit, and warn of another scale."""
+        if self._conditioner.scale_watch:
+            self._conditioner.scale_watch.report(name)
+
     def _restart(self) -> None:
         model = self.model
-        self._filter = CausalFilter(model.filter_sections)
         self._segmenter = Segmenter(model.gate)
+        self._spotter = WakeSpotter(model.wake, model.rate_hz) if model.wake else None
         self._decider.restart()
         self._lock.restart()
-        self._watch = StuckWatch(model.frontend.stillness, model.rate_hz)
-        self._dead: tuple[int, ...] = ()
-        self.energy, self.dead_channels, self.can_decide = 0.0, (), True
-        self._block = np.empty((model.step_samples, len(self._columns)))
-        self._n_filled = 0
+        self._decided = REST
+        self._wake_seen_at = self._trusted_at = -math.inf
+        self.energy = 0.0
 
     def _step(self) -> list[Event]:
-        decision, lock, newest = self._decide(self._block), self._lock, self.n_samples - 1
-        is_waking = decision.gesture == self._wake_number
-        is_new = decision.gesture not in (0, self.decision.gesture)
-        if is_waking or (is_new and not lock.admits(decision, newest)):
-            decision = REST
+        conditioner, lock, newest = self._conditioner, self._lock, self.n_samples - 1
+        could_decide = self.can_decide
+        energy = self.energy if could_decide else math.inf
+        filtered = conditioner.step(self._block, energy, is_held=self._decided.gesture > 0)
+        if could_decide != self.can_decide:  # what the stages hold is from before the fault
+            self._restart()
+        decision = self._vet(self._decide(filtered), filtered) if self.can_decide else REST
         if decision.gesture:
             lock.note_use(newest)
         events = self._follow(decision)
-        if is_waking and not self._was_waking:
+        is_woken = self.can_decide and self._spotter and self._spotter.step(filtered)
+        if is_woken and not conditioner.is_in_doubt:
             events += self._toggle(self.model.wake_gesture)
         elif lock.is_due(newest):
             events += self._toggle(None)
-        self._was_waking = is_waking
         return events
+
+    def _decide(self, filtered: Floats) -> Decision:
+        conditioner = self._conditioner
+        energy, is_open = self._segmenter.process(filtered)
+        self.energy = float(energy[-1])
+        may_learn = not (self.is_locked or conditioner.dead or conditioner.is_in_doubt)
+        decision = self._decider.step(filtered, is_open, may_learn)
+        if decision.gesture != self._decided.gesture and is_open[-1]:
+            conditioner.hum.look_closely()
+        self._lock.watch(decision, len(filtered), bool(is_open[-1]), self.energy)
+        self._decided = decision
+        return decision
+
+    def _vet(self, decision: Decision, filtered: Floats) -> Decision:
+        """The decision that may be acted on, given the faults, the lock and the wake gesture."""
+        conditioner, newest, rate_hz = self._conditioner, self.n_samples - 1, self.model.rate_hz
+        if not conditioner.hum.is_settling:
+            self._trusted_at = newest
+        elif self.decision.gesture and newest - self._trusted_at < _LONGEST_BRIDGE_S * rate_hz:
+            return self.decision
+        if decision.gesture == self._wake_number:
+            self._wake_seen_at = newest
+            return REST
+        if decision.gesture in (0, self.decision.gesture):
+            return decision
+        may_start = (
+            self._lock.admits(decision, newest)
+            and newest - self._wake_seen_at > _WAKE_TAIL_S * rate_hz
+            and not conditioner.is_in_doubt
+            and not conditioner.is_beyond_muscle(filtered)
+        )
+        return decision if may_start else REST
 
     def _toggle(self, gesture: str | None) -> list[Event]:
         newest = max(self.n_samples - 1, 0)
@@ -160,35 +215,6 @@ class Recognizer:
             return [Event("unlock", gesture, newest, newest, 1.0)]
         self._lock.is_locked = True
         return [*self._follow(REST), Event("lock", gesture, newest, newest, 1.0)]
-
-    def _decide(self, block: Floats) -> Decision:
-        filtered = self._filter.process(block)
-        if (dead := self._watch.step(block)) != self._dead:
-            self._note_dead(dead)
-        if not self.can_decide:
-            self.energy = 0.0
-            return REST
-        if dead and self.model.imputation:
-            self.model.imputation.fill(filtered, dead)
-        energy, is_open = self._segmenter.process(filtered)
-        self.energy = float(energy[-1])
-        may_learn = not (self.is_locked or dead or self._watch.is_in_doubt)
-        decision = self._decider.step(filtered, is_open, may_learn)
-        self.advice = decision.advice
-        self._lock.watch(decision, len(block), bool(is_open[-1]), self.energy)
-        # A jump to the rail looks like a strong gesture until the channel is known to be dead.
-        is_new = decision.gesture != self.decision.gesture
-        return REST if is_new and self._watch.is_in_doubt else decision
-
-    def _note_dead(self, dead: tuple[int, ...]) -> None:
-        model = self.model
-        if not self.can_decide:  # what they hold is from before the fault
-            self._segmenter = Segmenter(model.gate)
-            self._decider.restart()
-            self._lock.restart()
-        self._dead = dead
-        self.dead_channels = tuple(model.frontend.channels[column] for column in dead)
-        self.can_decide = not dead or bool(model.imputation and model.imputation.can_replace(dead))
 
     def _follow(self, decision: Decision) -> list[Event]:
         """The events that lead from the last decision to this one."""
@@ -239,7 +265,6 @@ def replay_chunks(
     while locks and locks[0][0] <= 0:
         locked = locks.popleft()[1]
     recognizer = Recognizer(model, caution, locked=locked, adaptive=adaptive, unit=about.unit)
-    scale = recognizer.scale_watch
     for first, samples in chunks:
         if first != recognizer.n_samples:
             yield from recognizer.interrupt(first - recognizer.n_samples)
@@ -251,5 +276,4 @@ def replay_chunks(
     yield from recognizer.interrupt()
     for _, state in locks:
         yield from recognizer.set_locked(state)
-    if scale:
-        scale.report(about.name)
+    recognizer.report_scale(about.name)

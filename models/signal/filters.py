@@ -11,6 +11,7 @@ from emgd.models.errors import ModelError
 from emgd.models.labelled import Floats
 
 NO_FILTER: Floats = np.empty((0, 6))
+NOTCH_WIDTH_HZ = 2.0
 _HIGHEST_EDGE = 0.45  # of the rate: an edge nearer to the Nyquist frequency rings
 _BLOCK_SAMPLES = 64
 
@@ -29,7 +30,9 @@ def band_pass(rate_hz: float, low_hz: float, high_hz: float | None, order: int =
     return np.asarray(signal.butter(order, edges_hz, shape, fs=rate_hz, output="sos"))
 
 
-def comb(rate_hz: float, mains_hz: float, n_harmonics: int, width_hz: float = 2.0) -> Floats:
+def comb(
+    rate_hz: float, mains_hz: float, n_harmonics: int, width_hz: float = NOTCH_WIDTH_HZ
+) -> Floats:
     """Notches (n_sections, 6) at the mains and its harmonics; none if ``mains_hz`` is 0."""
     from scipy import signal
 

@@ -11,8 +11,11 @@ SignalKind = Literal["raw", "envelope"]
 
 _SLOWEST_RAW_HZ = 120.0
 _WINDOW_S = 0.1  # whole periods of both 50 and 60 Hz
-_LAG_WINDOWS = 5
-_HUM_OVER_FLOOR = 2.0
+_LAG_WINDOWS = 5  # a change is measured over this many
+_NO_REST = 0.8  # the share of gestures above which recordings are clips with little or no rest
+_HUM_OVER_FLOOR = 2.0  # a tone's power, over that of the frequencies around it
+_ENOUGH_SPECTRA = 60  # of one second each; so many are pooled from short clips
+_LONGEST_S = 120
 
 
 def detect_kind(signals: Sequence[LabelledSignal]) -> SignalKind:
@@ -44,6 +47,9 @@ def detect_kind(signals: Sequence[LabelledSignal]) -> SignalKind:
     )
     covariance = (is_gesture - is_gesture.mean()) @ mean / len(mean)
     rises = (covariance > 0.25 * is_gesture.std() * mean.std(axis=0)) & (mean.min(axis=0) >= 0)
+    if is_gesture.mean() > _NO_REST:  # then its level differs widely between gestures instead
+        low, high = np.percentile(mean, [5, 95], axis=0)
+        rises |= (mean.min(axis=0) >= 0) & (low < 0.7 * high)
     is_envelope = (mean_change > np.where(rises, 2, 50) * spread_change)[mean_change > 0]
     return "envelope" if 2 * is_envelope.sum() > len(is_envelope) else "raw"
 
@@ -54,11 +60,20 @@ def detect_mains_hz(signals: Sequence[LabelledSignal]) -> float:
 
     rate_hz = signals[0].rate_hz
     n_segment = round(rate_hz)
-    longest = max((labelled.samples for labelled in signals), key=len)[: 120 * n_segment]
-    if len(longest) < n_segment or rate_hz < _SLOWEST_RAW_HZ:
+    if rate_hz < _SLOWEST_RAW_HZ:
+        return 0.0
+    spectra: list[Floats] = []
+    for samples in sorted((labelled.samples for labelled in signals), key=len, reverse=True):
+        if len(samples) >= n_segment and len(spectra) < _ENOUGH_SPECTRA:
+            part = samples[: _LONGEST_S * n_segment]
+            tones_hz, _, power = signal.spectrogram(
+                part, rate_hz, "hann", n_segment, n_segment // 2, axis=0
+            )
+            spectra += list(np.moveaxis(power, -1, 0))
+    if not spectra:
         return 0.0
     # The median over time looks past the gestures, at the floor that hum stands on.
-    tones_hz, power = signal.welch(longest, rate_hz, nperseg=n_segment, axis=0, average="median")
+    power = np.median(spectra, axis=0)
     floor = ndimage.median_filter(power, size=(15, 1))
     prominence: Floats = np.divide(power, floor, out=np.ones_like(power), where=floor > 0)
 

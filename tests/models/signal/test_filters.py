@@ -37,5 +37,5 @@ def test_no_sections_change_nothing():
 
 
 def test_a_rate_too_low_for_the_band_names_the_cure():
-    with pytest.raises(ModelError, match=r"at 40 Hz.*--signal envelope"):
+    with pytest.raises(ModelError, match=r"at 40 Hz.*kind=.envelope"):
         band_pass(40, 20, 450)
