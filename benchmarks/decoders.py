@@ -14,7 +14,13 @@ from emgd.drivers.transports.receiver import make_decoder
 
 _TARGET = 200
 _N_RUNS = 5
-_GATHERED = {"npg-lite": (10, "a notification"), "spikershield": (32, "a 64-byte USB packet")}
+_GATHERED = {
+    "npg-lite": (10, "a notification"),
+    "spikershield": (32, "a 64-byte USB packet"),
+    "gforce": (8, "a notification"),
+    "trigno": (22, "a TCP segment"),
+    "muovi": (19, "a TCP segment"),
+}
 """Where a profile's packet is a lone frame: how many the device delivers at once, and in what."""
 
 
@@ -38,7 +44,9 @@ def measure(duration_s: float) -> Iterator[tuple[str, str, str, float]]:
     for profile in (one for builtin in builtin_profiles() for one in builtin.candidates()):
         if not ((layout := profile.layout) and (rate_hz := profile.rate_hz)):
             continue
-        samples = rng.uniform(*layout.limits, (round(duration_s * rate_hz), layout.n_channels))
+        samples = rng.uniform(
+            *np.clip(layout.limits, -1e6, 1e6), (round(duration_s * rate_hz), layout.n_channels)
+        )
         packets = PacketEncoder(layout).encode(samples)
         signal = f"{layout.n_channels} × {rate_hz:g} Hz, {layout.bits} bits"
         feeds = [(1, f"{layout.size} bytes")]

@@ -7,12 +7,14 @@ import numpy as np
 from msgspec import Struct
 
 from emgd.drivers.errors import DriverError
-from emgd.drivers.samples import Floats
+from emgd.drivers.samples import MAX_RATE_HZ, MIN_RATE_HZ, Floats
 from emgd.drivers.source import LinkFault, SignalInfo, Source
 
-_SETTLE_S = 0.25  # the first bytes may have waited in a USB bridge
-_MOST_FAULTS = 2  # the first start command may be lost on a board that is booting
-_SAME_RATE = 0.02
+_SETTLE_S = 0.25
+"""The time that is left out of the rate, since the first bytes may have waited in a USB bridge."""
+_MOST_FAULTS = 2
+"""The faults after which a device is given up. One that is merely slow to start gets two more."""
+_SAME_RATE_SHARE = 0.02
 
 
 class Measurement(Struct):
@@ -31,7 +33,7 @@ class Measurement(Struct):
     def rate_option_hz(self) -> float | None:
         """What to give as ``--rate``; None if the nominal rate is true."""
         measured_hz, nominal_hz = self.measured_rate_hz, self.nominal_rate_hz
-        if nominal_hz and abs(measured_hz / nominal_hz - 1) < _SAME_RATE:
+        if nominal_hz and abs(measured_hz / nominal_hz - 1) < _SAME_RATE_SHARE:
             return None
         round_hz = float(f"{measured_hz:.2g}")
         return round_hz if abs(measured_hz / round_hz - 1) < 0.005 else float(f"{measured_hz:.3g}")
@@ -53,9 +55,9 @@ def measure(source: Source, duration_s: float) -> Measurement:
     times_s, counts = np.transpose(meter.arrivals)
     rate_hz = np.polyfit(times_s, counts, 1)[0]
     info, counters = meter.info, source.counters
-    return Measurement(
+    found = Measurement(
         info.n_channels,
-        round(float(rate_hz), 1),
+        round(float(rate_hz), 1 if rate_hz > 10 else 2),
         info.rate_hz,
         info.unit,
         meter.lowest.tolist(),
@@ -63,6 +65,14 @@ def measure(source: Source, duration_s: float) -> Measurement:
         counters.lost_samples,
         counters.junk_bytes,
     )
+    option_hz = found.rate_option_hz
+    if option_hz is not None and not MIN_RATE_HZ <= option_hz <= MAX_RATE_HZ:
+        raise DriverError(
+            f"{source.description} sends {found.measured_rate_hz:g} samples a second, and emgd "
+            f"needs {MIN_RATE_HZ} to {MAX_RATE_HZ}. Change the device's rate, or the sketch's "
+            "delay(): 100 a second suits an envelope, and 1000 raw EMG"
+        )
+    return found
 
 
 class _Meter:

@@ -1,12 +1,14 @@
 """Finds the baud rate and profile of whatever is on a serial port."""
 
 import threading
+import time
 from collections.abc import Callable, Sequence
 
 from emgd.drivers.errors import DriverError
 from emgd.drivers.profiles.profile import Profile, SerialLink
 from emgd.drivers.source import LinkCounters
 from emgd.drivers.transports.byte_stream import (
+    POLL_S,
     SILENT_S,
     NoReplyError,
     listen,
@@ -22,9 +24,9 @@ _COMMON_BAUDS = (
 )  # fmt: skip
 _BANNER_S = 0.3
 _LISTEN_S = 1.0
-_SLOW_TEXT_S = 6.0
-"""How much longer to listen to readable text that has too few lines yet to give samples."""
-_ENOUGH_BYTES = 2000
+_SLOW_TEXT_S = 8.0
+"""How long to listen to readable text that has too few lines yet to give samples."""
+_ENOUGH_BYTES, _ENOUGH_TEXT_BYTES = 2000, 200_000
 _FEWEST_TEXT_BYTES = 8
 _MOST_JUNK = 0.5
 """The share of the bytes that a fitting profile may leave undecoded."""
@@ -91,33 +93,29 @@ def _bauds(profile: Profile) -> tuple[int, ...]:
 def _listen_for(
     profiles: Sequence[Profile], port: SerialPort, baud: int
 ) -> tuple[Profile | None, bytes]:
-    """The profile that fits what arrives at ``baud``, if any, and the bytes."""
+    """The profile that leaves the least junk at ``baud``, if any leaves little, and the bytes."""
     port.set_baud(baud)
-    data = listen(port, _LISTEN_S, lambda heard: len(heard) > _ENOUGH_BYTES)
-    data = data or listen(port, _LISTEN_S, bool)
-    if not _best_fit(profiles, data) and quote_text(data):
-        data += listen(
-            port,
-            _SLOW_TEXT_S,
-            lambda more: (
-                len(more) > 10 * _ENOUGH_BYTES or (more and _best_fit(profiles, data + more))
-            ),
-        )
-    return _best_fit(profiles, data), data
-
-
-def _best_fit(profiles: Sequence[Profile], data: bytes) -> Profile | None:
-    """The profile that leaves the least junk of ``data``, if any leaves little."""
-    best, least_junk_bytes = None, _MOST_JUNK * len(data)
-    for profile in profiles:
-        for candidate in profile.candidates() if profile.serial else ():
-            counters = LinkCounters()
-            if (
-                make_decoder(candidate, counters).feed(data)
-                and counters.junk_bytes < least_junk_bytes
-            ):
-                best, least_junk_bytes = profile, counters.junk_bytes
-    return best
+    decoders = [
+        (profile, make_decoder(candidate, LinkCounters()))
+        for profile in profiles
+        if profile.serial
+        for candidate in profile.candidates()
+    ]
+    data, has_samples, began_s = b"", set[int](), time.monotonic()
+    while True:
+        data += (piece := port.read(POLL_S))
+        now_s = time.monotonic()
+        for at, (_, decoder) in enumerate(decoders if piece else ()):
+            if decoder.feed(piece, now_s):
+                has_samples.add(at)
+        junk = sorted((decoders[at][1].counters.junk_bytes, at) for at in has_samples)
+        best = decoders[junk[0][1]][0] if junk and junk[0][0] < _MOST_JUNK * len(data) else None
+        if best or not quote_text(data):
+            is_over = len(data) > _ENOUGH_BYTES or now_s > began_s + _LISTEN_S * (1 if data else 2)
+        else:
+            is_over = len(data) > _ENOUGH_TEXT_BYTES or now_s > began_s + _SLOW_TEXT_S
+        if is_over:
+            return best, data
 
 
 def _answers(profile: Profile, link: SerialLink, port: SerialPort, baud: int) -> bool:

@@ -198,10 +198,8 @@ class Profile(Struct, frozen=True, forbid_unknown_fields=True):
             self._check_variants()
         elif self.packet:
             self._check_packet(self.packet)
-        elif self.channels:
-            raise ValueError(
-                "channels needs a [packet] table; text and LSL tell their own number of channels"
-            )
+        elif self.channels and (self.lsl or self.brainflow):
+            raise ValueError("channels does not apply: LSL and BrainFlow tell their own number")
 
     @property
     def transports(self) -> list[str]:
@@ -220,7 +218,7 @@ class Profile(Struct, frozen=True, forbid_unknown_fields=True):
     @property
     def expected(self) -> SignalInfo | None:
         """The signal, if the profile settles it."""
-        return self.signal_info(self.channels) if self.channels else None
+        return self.signal_info(self.channels) if self.channels and self.packet else None
 
     def signal_info(self, n_channels: int) -> SignalInfo:
         """What this device sends, now that it is seen to have ``n_channels``."""

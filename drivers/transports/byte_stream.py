@@ -128,6 +128,7 @@ class ByteStreamSource(ABC):
     def _receive(self, connection: Connection, receiver: Receiver, grace_s: float = 0.0) -> None:
         """Read until samples cease. The first may take ``grace_s`` longer than the rest."""
         read_s = checked_s = time.monotonic()
+        grace_s += receiver.warm_up_s
         deadline_s, backlog_bytes = read_s + SILENT_S + grace_s, connection.backlog_bytes
         last_samples_s = receiver.last_samples_s
         while not self._stopping.is_set():

@@ -16,9 +16,10 @@ from emgd.drivers.transports.receiver import READ_PERIOD_S
 _POLL_S = 0.2
 _OPEN_S = 0.4
 _SEARCH_S = 1.5
+"""The time that every stream gets to answer a search."""
 _SILENT_S = 3.0
 _BUFFER_S = 10
-_MAX_CHUNK = 1024
+_MAX_CHUNK_SAMPLES = 1024
 
 
 def _is_own(stream: Any) -> bool:
@@ -104,7 +105,7 @@ class LslSource:
 
     def _pump(self, inlet: Any, info: SignalInfo, sink: Sink) -> None:
         """Read until stopped. A frame that is not finite counts as lost."""
-        buffer = np.empty((_MAX_CHUNK, info.n_channels), inlet.np_dtype)
+        buffer = np.empty((_MAX_CHUNK_SAMPLES, info.n_channels), inlet.np_dtype)
         finite, is_connected, heard_s = FiniteFrames(), False, time.monotonic()
         while not self._stopping.is_set():
             samples, pause_s = _pull(inlet, buffer), None
@@ -121,7 +122,7 @@ class LslSource:
                 sink.on_fault(
                     "no-data", f"{self.description} sends no numbers. Check its amplifier"
                 )
-            if 0 < len(samples) < _MAX_CHUNK:
+            if 0 < len(samples) < _MAX_CHUNK_SAMPLES:
                 time.sleep(READ_PERIOD_S if pause_s is None else pause_s)
 
 

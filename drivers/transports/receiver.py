@@ -15,6 +15,8 @@ _QUIET_S = 0.35
 """The silence after which an unfinished frame is dropped, since its rest may have been lost."""
 _RECENT_S = 1.0
 """The silence after which a device counts as silent, not as garbled."""
+_FRAMES_TO_TRUST = 12
+"""The frames that a decoder may hold back at first. From a slow sketch they take seconds."""
 _KEPT_BYTES, _QUOTED_LINES, _QUOTED_CHARACTERS = 400, 2, 60
 
 
@@ -22,7 +24,7 @@ def make_decoder(profile: Profile, counters: LinkCounters, whole: bool = False) 
     """The decoder for a profile that has no variants left to choose from."""
     if (layout := profile.layout) and profile.rate_hz:
         return PacketDecoder(layout, profile.rate_hz, counters, whole)
-    return TextDecoder(counters, whole)
+    return TextDecoder(counters, whole, profile.channels)
 
 
 def quote_text(data: bytes) -> str:
@@ -45,7 +47,7 @@ def explain_text(origin: str, quoted: str, profile: Profile | None = None) -> st
     if profile and profile.packet:
         cure = f"{profile.name} sends binary packets: load its firmware, or use a profile for text"
     else:
-        cure = "Have it print the same fields on each line, such as 512,498 or EMG:512"
+        cure = "Have it print the same fields many times a second, such as 512,498 or EMG:512"
     return f"{origin} sends text that makes no samples: {quoted}. {cure}"
 
 
@@ -63,6 +65,9 @@ class Receiver:
     ) -> None:
         self.last_samples_s = now_s
         self.has_delivered = False
+        rate_hz = candidates[0].rate_hz
+        self.warm_up_s = _FRAMES_TO_TRUST / rate_hz if rate_hz else 0.0
+        """How much longer than the rest the first samples may take."""
         self._sink, self._counters, self._on_first_samples = sink, counters, on_first_samples
         self._separator = b"\n" if whole else b""
         # What is junk to a wrong candidate must not be counted.

@@ -2,8 +2,7 @@
 
 import os
 import threading
-from contextlib import contextmanager, suppress
-from pathlib import Path
+from contextlib import contextmanager
 from unittest.mock import patch
 
 import numpy as np
@@ -82,17 +81,6 @@ def passes(device, reader, samples):
     assert device.wait_for_reader(30), reader.faults
     device.send(samples)
     return reader.take(len(samples)) == samples.tolist()
-
-
-def board_processes(parent_pid):
-    """The ids of the processes in which this one runs BrainFlow."""
-    found = []
-    for folder in Path("/proc").glob("[0-9]*"):
-        with suppress(OSError):
-            is_child = f"\nPPid:\t{parent_pid}\n" in (folder / "status").read_text()
-            if is_child and b"transports.brainflow" in (folder / "cmdline").read_bytes():
-                found.append(int(folder.name))
-    return found
 
 
 def write_playback_file(path, samples, rate_hz):

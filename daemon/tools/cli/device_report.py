@@ -1,6 +1,7 @@
 """What ``emgd devices`` prints."""
 
 import asyncio
+import re
 import shlex
 import sys
 from collections.abc import Callable, Sequence
@@ -23,6 +24,8 @@ from emgd.drivers.errors import DriverError
 from emgd.drivers.open import TRANSPORT_NAMES, open_source, option_words
 from emgd.drivers.profiles.load import builtin_profiles, load_profile, profile_path
 from emgd.drivers.profiles.profile import Profile
+
+_NETWORK_ADDRESS = re.compile(r"(\d+\.){3}\d+(:\d+)?|(tcp://)?[\w.-]+\.[\w-]+:\d+")
 
 
 def print_profile(name: str) -> None:
@@ -79,6 +82,11 @@ def print_raw(
         print(*dump_port(port, profile, baud, dump_s), sep="\n")
     elif device and not profile.ble:
         raise UsageError(f"--dump needs a port or a BLE device, and --device {device} is not BLE")
+    elif address and _NETWORK_ADDRESS.fullmatch(address):
+        raise UsageError(
+            f"{address} is a network address, so name its profile, as in: "
+            f"emgd devices {address} --device tcp"
+        )
     else:
         print(*asyncio.run(explore(address, profile.ble, dump_s, adapter)), sep="\n")
 

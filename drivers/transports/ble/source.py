@@ -110,7 +110,7 @@ class BleSource:
         client = BleakClient(device, lambda _: end())
         try:
             await self._start(client, take)
-            receiver.last_samples_s = time.monotonic()
+            receiver.last_samples_s = time.monotonic() + receiver.warm_up_s
             while (left_s := receiver.last_samples_s + _SILENT_S - time.monotonic()) > 0:
                 await asyncio.wait([ended], timeout=left_s)
                 if ended.done():

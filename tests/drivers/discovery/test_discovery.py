@@ -1,9 +1,12 @@
 import asyncio
+import itertools
 from contextlib import contextmanager
 
+import numpy as np
 import pytest
+from serial.tools.list_ports_common import ListPortInfo
 
-from emgd.drivers.discovery import probe
+from emgd.drivers.discovery import probe, survey
 from emgd.drivers.discovery.dump import describe_bytes, dump_port, explore
 from emgd.drivers.discovery.measure import Measurement, measure
 from emgd.drivers.errors import DriverError
@@ -61,6 +64,54 @@ def test_a_silent_port_and_an_unknown_protocol_each_say_what_to_do():
         pytest.raises(DriverError, match="--dump"),
     ):
         probe.identify(device.port, text, 57600, print)
+
+
+def test_a_board_in_its_bootloader_is_found(monkeypatch):
+    monkeypatch.setattr(serial_port, "_BOOTLOADER_S", 1.5)
+    chords = load_profile("chords")
+    with streaming(SimulatedSerialDevice(chords, boots=True)) as device:
+        assert probe.identify(device.port, [chords], None, print) == (chords, 230400)
+
+
+def test_text_that_no_profile_reads_is_quoted(monkeypatch):
+    monkeypatch.setattr(probe, "_SLOW_TEXT_S", 0.5)
+    with SimulatedSerialDevice(load_profile("text"), baud=9600) as device:
+        device.send = lambda _: device.send_raw(b"ADC not found\r\n")
+        with (
+            device.playing(lambda n: np.zeros((n, 1))),
+            pytest.raises(DriverError, match=r"9600 baud sends text .*: 'ADC not found'"),
+        ):
+            probe.identify(device.port, builtin_profiles(), None, print)
+
+
+def test_a_slow_sketch_that_prints_its_clock_is_found():
+    text, numbers = load_profile("text"), itertools.count()
+    with SimulatedSerialDevice(text, 1, 9.9) as device:
+        device.send = lambda _: device.send_raw(
+            b"%d,%d\r\n" % (101 * (n := next(numbers)), n**2 % 17)
+        )
+        with device.playing(lambda n: np.zeros((n, 1))):
+            assert probe.identify(device.port, builtin_profiles(), None, print) == (text, 115200)
+
+
+def test_the_myos_dongle_is_named(monkeypatch):
+    dongle = ListPortInfo("/dev/ttyACM9", skip_link_detection=True)
+    dongle.vid, dongle.pid = 0x2458, 0x0001
+    monkeypatch.setattr(survey, "comports", lambda: [dongle])
+    assert "ordinary Bluetooth adapter" in survey.list_ports()[0].description
+    with pytest.raises(DriverError, match="ttyACM9 is a Myo's dongle"):
+        survey.refuse_myo_dongle("/dev/ttyACM9")
+    survey.refuse_myo_dongle("/dev/ttyACM8")
+
+
+def test_a_rate_that_the_daemon_would_refuse_is_not_recommended(monkeypatch):
+    monkeypatch.setattr("emgd.drivers.discovery.measure.MIN_RATE_HZ", 500)
+    text = load_profile("text")
+    with (
+        streaming(SimulatedSerialDevice(text, 2, 50.0)) as device,
+        pytest.raises(DriverError, match="samples a second, and emgd needs 500"),
+    ):
+        measure(open_source(text, port=device.port), 0.2)
 
 
 def test_measuring_an_absent_device_gives_its_fault(tmp_path):

@@ -77,7 +77,7 @@ def test_a_profile_saved_by_notepad_reads_like_a_clean_one(tmp_path):
         ("chords", ', names = ["UNO-R4"]', "", "variants need names"),
         ("chords", "bits = 14", "bits = 20", "packet.bits is 20"),
         ("text", "[serial]\nbaud = 115200", "", r"needs a \[serial\], \[ble\], \[tcp\]"),
-        ("text", "[serial]", "channels = 2\n[serial]", r"channels needs a \[packet\]"),
+        ("lsl", "[lsl]", "channels = 2\n[lsl]", "channels does not apply"),
         ("muovi", "listen = true", "listen = true\ncommand_port = 1", "command_port cannot go"),
         ("trigno", "scale = 1e6", "bits = 12", "does not apply to f32le"),
         ("trigno", "[tcp]", "[serial]\n[tcp]", "needs sync bytes"),

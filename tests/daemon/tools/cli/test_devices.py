@@ -1,11 +1,15 @@
 import json
+import shlex
 
+import numpy as np
 import pytest
 
 from emgd.drivers.profiles.load import builtin_names, load_profile
 from emgd.drivers.simulation.ble_device import SimulatedBleDevice
 from emgd.drivers.simulation.lsl_device import SimulatedLslDevice
 from emgd.drivers.simulation.serial_device import SimulatedSerialDevice
+from emgd.drivers.simulation.simulate import simulate_device
+from tests.support.daemon import Daemon
 from tests.support.decoding import random_samples
 from tests.support.programs import need_program, run_emgd
 from tests.support.sources import reachable
@@ -44,6 +48,25 @@ def test_given_a_port_it_prints_the_line_that_runs_it():
     assert run == f"emgd run --device text --port {device.port} --baud 230400"
     assert float(rate) == pytest.approx(500, rel=0.25)
     assert "3 (flat: 2)" in report
+
+
+@pytest.mark.parametrize(("name", "rate_hz"), [("text", 9.9), ("tcp", 4.0)])
+def test_the_printed_line_runs_however_slow_the_sketch(name, rate_hz):
+    profile, rng = load_profile(name), np.random.default_rng(0)
+    with (
+        simulate_device(profile, 1, rate_hz) as device,
+        device.playing(lambda n: rng.integers(400, 600, (n, 1)).astype(float)),
+    ):
+        report = run_emgd("devices", device.location, "--device", name).stdout
+        with Daemon(*shlex.split(report.splitlines()[-1])[2:]) as daemon:
+            status = daemon.wait_for(lambda status: status.healthy and status.samples > 10)
+    assert status.rate_hz == pytest.approx(rate_hz, rel=0.1)
+
+
+def test_a_network_address_needs_its_profile():
+    result = run_emgd("devices", "127.0.0.1:3333")
+    assert result.returncode == 2
+    assert "--device tcp" in result.stderr
 
 
 def test_a_shown_profile_is_a_working_copy(tmp_path):

@@ -3,6 +3,7 @@ import random
 from pathlib import Path
 
 import pytest
+from msgspec.structs import replace
 
 from emgd.drivers.profiles.load import load_profile, profile_path
 from emgd.drivers.simulation import serial_device
@@ -64,6 +65,17 @@ def test_junk_a_banner_and_half_a_line_give_no_sample():
         for byte in b"".join(device.encode(SAMPLES)):
             device.send_raw(bytes([byte]))
         assert reader.take(50) == SAMPLES.tolist()
+
+
+@pytest.mark.parametrize(("channels", "n_expected"), [(None, 1), (2, 2)])
+def test_a_clock_is_a_channel_only_if_the_profile_counts_it(channels, n_expected):
+    with (
+        SimulatedSerialDevice(TEXT) as device,
+        Reader(replace(TEXT, channels=channels), port=device.port) as reader,
+    ):
+        assert device.wait_for_reader(30)
+        device.send_raw(b"".join(b"millis:%d EMG:%d\n" % (n, n**2 % 17) for n in range(200)))
+        assert len(reader.take(200)[0]) == n_expected
 
 
 def test_half_a_line_before_a_silence_is_not_joined_to_the_next():

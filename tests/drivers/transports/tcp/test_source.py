@@ -5,11 +5,19 @@ from contextlib import contextmanager
 import pytest
 from msgspec.structs import replace
 
+from emgd.daemon.tools.calibration.outcome import fit
+from emgd.daemon.tools.calibration.plan import Plan
+from emgd.daemon.tools.calibration.session import Session
 from emgd.drivers.profiles.load import load_profile
 from emgd.drivers.simulation.tcp_device import SimulatedTcpDevice
+from emgd.drivers.simulation.wearer import SimulatedWearer
 from emgd.drivers.source import SignalInfo
 from emgd.drivers.transports import byte_stream
 from emgd.drivers.transports.tcp.connection import TcpConnection, parse_address
+from emgd.models.model_file import load_model
+from emgd.models.recipes.catalog import make_recipe
+from emgd.models.recipes.options import RecipeOptions
+from tests.support.calibrating import Pupil
 from tests.support.decoding import random_samples
 from tests.support.programs import wait_until
 from tests.support.sources import Reader, connected, passes
@@ -106,6 +114,25 @@ def test_an_older_trigno_by_its_protocol_alone():
             data.sendall(struct.pack("<16f", 2**-10, *[0] * 15))
             assert reader.take(1) == [[976.5625] + [0] * 15]
     assert reader.infos == [SignalInfo(16, 2000, "microvolts")]
+
+
+def test_calibration_leaves_out_a_trignos_empty_slots(tmp_path, stream_name):
+    def pass_through_trigno(samples):
+        sent = samples - 2048
+        sent[:, 3:] = 0
+        device.send(sent)
+        samples[:] = reader.take(len(samples))
+
+    pupil = Pupil(SimulatedWearer(16, 2000.0), spoil=pass_through_trigno)
+    with (
+        connected("trigno") as (device, reader),
+        Session(stream_name, Plan(("fist", "open"), 2), pupil.status, tmp_path) as session,
+    ):
+        pupil.run(session.sequencer, take=session.take)
+        session.sequencer.answer("go-on")
+        pupil.run(session.sequencer, take=session.take)
+    outcome = fit(session.job(RecipeOptions(make_recipe(), None, None, None)))
+    assert load_model(outcome.model).frontend.channels == (1, 2, 3)
 
 
 def test_a_refused_start_is_quoted(monkeypatch):
