@@ -44,8 +44,13 @@ _TESTS = (
     _Test(0.05, math.inf, 0.9, 0.99),
     _Test(0.1, 0.1, 0.85, 0.96),
     _Test(0.2, 0.2, 0.62, 0.88),
-    _Test(0.8, 0.4, 0.2, 0.45),
+    _Test(0.8, 0.4, 0.25, 0.45),
 )
+# Under a contraction hum is a small share, but still a line in the longest window's spectrum: this
+# many times the power of the bins beside it, in one channel or in half of many.
+_LINE_IN_ONE, _LINE_IN_HALF, _MANY_CHANNELS = 45.0, 14.0, 6
+_NEIGHBOUR_BINS = (*range(-8, -1), *range(2, 9))
+_JUMP = 0.05  # the share of the fitted hum's power that must be left over to start the fit afresh
 
 
 class HumCanceller:
@@ -101,25 +106,33 @@ class HumCanceller:
         n_steps = self._steps(test.window_s)
         if len(self._outputs) < n_steps or n_steps * self._n_step < _FEWEST_SAMPLES:
             return False
-        window = _newest(self._outputs, n_steps)
-        trend = _trend(len(window), self._rate_hz)
-        window = window - trend @ (trend.T @ window)
-        total = float(np.vecdot(window.T, window.T) @ self._weights)
-        if total < _LEAST_ENERGY * len(window):
+        window = self._detrended(self._outputs, n_steps)
+        total = float(np.vecdot(window.T, window.T) @ self._weights) / len(window)
+        if total < _LEAST_ENERGY:
             return False
+        n_free = len(window) - _trend(len(window), self._rate_hz).shape[1]
         found = []
         for mains_hz in _MAINS_HZ:
-            tones = _tone_basis(len(window), self._rate_hz, mains_hz)
-            hum = float(np.square(tones.T @ window).sum(axis=0) @ self._weights)
-            n_free = len(window) - trend.shape[1]
-            n_left = max(n_free - tones.shape[1], 1)
+            energies, n_terms = self._hum_energies(window, mains_hz)
+            if (hum := float(energies.sum())) < _LEAST_ENERGY:
+                continue
+            n_left = max(n_free - n_terms, 1)
             by_chance = 1 - n_left / n_free * _CHANCE ** (2 / n_left / min(window.shape[1], 3))
-            share = test.share_at_notch if is_strict and mains_hz == self._notch_hz else test.share
-            if hum > max(max(share, by_chance) * total, _LEAST_ENERGY * len(window)):
+            may_ring = is_strict and mains_hz == self._notch_hz
+            if hum > max(test.share_at_notch if may_ring else test.share, by_chance) * total or (
+                test is _TESTS[-1] and not may_ring and self._has_line(window, mains_hz, energies)
+            ):
                 found.append((hum, mains_hz))
         if not found:
             return False
-        if (mains_hz := max(found)[1]) != self.mains_hz:
+        hum, mains_hz = max(found)
+        if mains_hz == self.mains_hz:
+            there = self._hum_energies(self._detrended(self._inputs, n_steps), mains_hz)[0].sum()
+            if hum < _JUMP * there:
+                return False
+            if there < 4 * _JUMP * hum:  # it has stopped
+                mains_hz = 0.0
+        if mains_hz != self.mains_hz:
             self.mains_hz = self._tone_hz = mains_hz
         self._harmonics, self._n_fitted = _HARMONICS, n_steps // 2
         self._outputs.clear()
@@ -127,15 +140,37 @@ class HumCanceller:
             self._n_settling = self._steps(_SETTLING_S)
         return True
 
+    def _detrended(self, blocks: deque[Floats], n_steps: int) -> Floats:
+        window = _newest(blocks, n_steps)
+        trend = _trend(len(window), self._rate_hz)
+        return np.asarray(window - trend @ (trend.T @ window))
+
+    def _hum_energies(
+        self, window: Floats, tone_hz: float, harmonics: tuple[int, ...] = _HARMONICS[:5]
+    ) -> tuple[Floats, int]:
+        """Each channel's (n_channels,) in a detrended window, and how many terms were fitted."""
+        tones = _tone_basis(len(window), self._rate_hz, tone_hz, harmonics)
+        return np.square(tones.T @ window).sum(axis=0) * self._weights / len(window), tones.shape[1]
+
+    def _has_line(self, window: Floats, mains_hz: float, energies: Floats) -> bool:
+        parts = np.square(_bins_around(len(window), self._rate_hz, mains_hz).T @ window)
+        power = parts.reshape(2, -1, window.shape[1]).sum(axis=0)
+        line, beside = power[0], power[1:].mean(axis=0)
+        is_line = line > _LINE_IN_HALF * beside
+        if len(line) < _MANY_CHANNELS or is_line.mean() < 0.5:
+            is_line = line > _LINE_IN_ONE * beside
+        return bool(energies @ is_line > _LEAST_ENERGY)
+
     def _cancel(self) -> Floats:
         self._n_fitted += 1
         fitting = [n_steps for n_steps in self._fit_windows if n_steps <= self._n_fitted]
-        window = _newest(self._inputs, max(fitting, default=self._fit_windows[0]))
+        n_steps = max(fitting, default=self._fit_windows[0])
         is_due = self._n_fitted % self._steps(_RETUNE_S) == 0
         if is_due or self._n_fitted == self._fit_windows[2]:
-            self._retune(window, may_drop=is_due)
+            self._retune(self._detrended(self._inputs, n_steps), may_drop=is_due)
         if not self.mains_hz:
             return self._inputs[-1]
+        window = _newest(self._inputs, n_steps)
         is_ringing = self.mains_hz == self._notch_hz and self._n_fitted < 2 * len(self._inputs)
         ringing_hz = self._notch_hz if is_ringing else 0.0
         hum = _hum_estimator(
@@ -146,10 +181,7 @@ class HumCanceller:
     def _retune(self, window: Floats, may_drop: bool) -> None:
         """Follow the frequency, fit only the harmonics that are there, and stop if none is."""
         n_samples, rate_hz = len(window), self._rate_hz
-        trend = _trend(n_samples, rate_hz)
-        window = window - trend @ (trend.T @ window)
-        tones = _tone_basis(n_samples, rate_hz, self._tone_hz, self._harmonics)
-        hum = np.square(tones.T @ window).sum(axis=0) * self._weights / n_samples
+        hum = self._hum_energies(window, self._tone_hz, self._harmonics)[0]
         muscle = np.square(window).mean(axis=0) @ self._weights - hum.sum()
         n_padded = 2 ** math.ceil(math.log2(16 * rate_hz))
         spectrum = np.fft.fft(window[:, hum.argmax()] * np.hanning(n_samples), n_padded)
@@ -157,7 +189,7 @@ class HumCanceller:
         tones_hz = np.outer(self.mains_hz + _OFFSETS_HZ, _HARMONICS)
         at_tones = power[np.rint(tones_hz * n_padded / rate_hz).astype(int) % n_padded]
         at_tones[at_tones < _PROMINENT * np.median(power[::16])] = 0
-        best = int((at_tones @ np.power(_HARMONICS, -2.0)).argmax())
+        best = int((at_tones @ np.power(_HARMONICS, -4.0)).argmax())
         present = tuple(k for k, found in zip(_HARMONICS, at_tones[best], strict=True) if found)
         is_plain = muscle < max(1.0, 0.1 * hum.sum())  # a contraction hides weak harmonics
         if present and (is_plain or muscle < hum.sum()):
@@ -190,13 +222,21 @@ def _waves(n_samples: int, rate_hz: float, tones_hz: list[float], n_most: int) -
 
 @functools.lru_cache(maxsize=16)
 def _tone_basis(
-    n_samples: int, rate_hz: float, tone_hz: float, harmonics: tuple[int, ...] = _HARMONICS[:5]
+    n_samples: int, rate_hz: float, tone_hz: float, harmonics: tuple[int, ...]
 ) -> Floats:
     """An orthonormal basis (n_samples, n_terms) of the hum, at right angles to the trend."""
     waves = _waves(n_samples, rate_hz, [k * tone_hz for k in harmonics], n_samples // 10)
     trend = _trend(n_samples, rate_hz)
     basis, sizes, _ = np.linalg.svd(waves - trend @ (trend.T @ waves), full_matrices=False)
     return np.asarray(basis[:, sizes > 0.1 * sizes.max(initial=0)])
+
+
+@functools.lru_cache(maxsize=4)
+def _bins_around(n_samples: int, rate_hz: float, mains_hz: float) -> Floats:
+    """(n_samples, 2 * n_bins): the waves of the mains, and then of the Fourier bins beside it."""
+    bins_hz = [mains_hz + offset * rate_hz / n_samples for offset in (0, *_NEIGHBOUR_BINS)]
+    angles = np.outer(np.arange(n_samples), bins_hz) * 2 * np.pi / rate_hz
+    return np.hstack([np.cos(angles), np.sin(angles)])
 
 
 @functools.lru_cache(maxsize=16)
@@ -212,7 +252,7 @@ def _hum_estimator(
     waves = _waves(n_samples, rate_hz, [k * tone_hz for k in harmonics], n_samples // 6)
     ramp, window_s = np.linspace(-1, 1, n_samples)[:, None], n_samples / rate_hz
     parts = [waves]
-    if window_s > 0.15:  # the amplitude may drift, and the frequency be a little off
+    if window_s > 0.075:  # the amplitude may drift, and the frequency be a little off
         parts.append(ramp * waves)
     if ringing_hz and window_s > 0.075:
         decay = np.exp(-np.pi * NOTCH_WIDTH_HZ * window_s * (ramp + 1) / 2)

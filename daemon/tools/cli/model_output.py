@@ -35,6 +35,7 @@ def read_ignored(paths: Sequence[Path], read_options: ReadOptions) -> list["Labe
     """Recordings, each labelled ``ignore`` from end to end."""
     from emgd.models.labelled import IGNORE, Label
 
+    read_options = replace(read_options, label_from=None)
     signals = (
         read_signals(paths, read_options, needs_labels=False, allow_unlabelled=True)
         if paths
