@@ -1,6 +1,7 @@
 """Errors that the user can put right, and their wording on the command line."""
 
 import re
+import shlex
 
 from emgd.drivers.errors import DriverError
 from emgd.models.errors import ModelError
@@ -31,4 +32,4 @@ def _as_typed(term: re.Match[str]) -> str:
     if ending:
         return f"emgd {name}" if ending == "()" else f"--set {term[0].strip('`')}"
     flag = "--" + _RENAMED_FLAGS.get(name, name).replace("_", "-")
-    return flag if value in (None, "True") else flag + " " + value.strip("\"'")
+    return flag if value in (None, "True") else flag + " " + shlex.quote(value.strip("\"'"))

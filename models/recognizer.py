@@ -242,7 +242,11 @@ def replay(
     adaptive: bool = True,
 ) -> Iterator[Event]:
     """The events of a recording. A gap releases, as does the recording's end."""
-    chunks = ((first, signal.samples[first:stop]) for first, stop in signal.unbroken_spans())
+    chunks = (
+        (first, signal.samples[first:end])
+        for first, stop in signal.unbroken_spans()
+        for end in (first, stop)
+    )
     return replay_chunks(model, signal, chunks, caution, locked=locked, adaptive=adaptive)
 
 
@@ -258,7 +262,8 @@ def replay_chunks(
     """As ``replay``, in constant memory. ``about`` describes the recording, and needs no samples.
 
     A chunk is the number of its first sample, and (n_samples, n_channels). Samples that no chunk
-    holds are a gap. Unless ``locked`` is given, the lock follows ``about.locks``.
+    holds are a gap, and so is an empty chunk. Unless ``locked`` is given, the lock follows
+    ``about.locks``.
     """
     model.frontend.check_fits(about.name, about.rate_hz, about.n_channels)
     locks = deque((round(t * about.rate_hz), state) for t, state in about.locks if locked is None)
@@ -266,7 +271,7 @@ def replay_chunks(
         locked = locks.popleft()[1]
     recognizer = Recognizer(model, caution, locked=locked, adaptive=adaptive, unit=about.unit)
     for first, samples in chunks:
-        if first != recognizer.n_samples:
+        if first != recognizer.n_samples or not len(samples):
             yield from recognizer.interrupt(first - recognizer.n_samples)
         while (at := recognizer.n_samples - first) < len(samples):
             while locks and locks[0][0] <= recognizer.n_samples:

@@ -3,7 +3,6 @@
 import inspect
 import io
 import os
-import re
 import sys
 import textwrap
 import warnings
@@ -13,6 +12,7 @@ from typing import Any
 import typer
 
 from emgd.daemon.errors import USER_ERRORS, user_message
+from emgd.daemon.tools.cli.help import PlainCommand, PlainGroup
 from emgd.models.errors import ModelWarning
 
 COMMANDS = {
@@ -38,10 +38,9 @@ def _load(name: str) -> Any:
     return import_module(f"emgd.daemon.tools.cli.commands.{name}").command
 
 
-def _help_of(command: Any) -> str:
-    """Without the docstring's line breaks, which Typer would keep at any width."""
+def _summary(command: Any) -> str:
     text = command.info.help if isinstance(command, typer.Typer) else inspect.getdoc(command)
-    return re.sub(r"(?<!\n)\n(?!\n)", " ", str(text))
+    return str(text).partition("\n\n")[0]
 
 
 def _overview() -> str:
@@ -53,7 +52,7 @@ def _overview() -> str:
     for group, names in COMMANDS.items():
         lines.append(f"\n{group}:")
         for name in names:
-            summary = _help_of(_load(name)).partition("\n")[0]
+            summary = _summary(_load(name))
             lines += textwrap.wrap(
                 summary, 80, initial_indent=f"  {name:11}", subsequent_indent=" " * 13
             )
@@ -63,7 +62,9 @@ def _overview() -> str:
 def build_app(wanted: str) -> typer.Typer:
     """Only ``wanted`` is imported if it is a command; otherwise all are, to suggest one."""
     app = typer.Typer(
+        cls=PlainGroup,
         add_completion=False,
+        rich_markup_mode=None,
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"]},
     )
@@ -71,9 +72,11 @@ def build_app(wanted: str) -> typer.Typer:
     known = [name for names in COMMANDS.values() for name in names]
     for name in [wanted] if wanted in known else known:
         if isinstance(command := _load(name), typer.Typer):
-            app.add_typer(command, name=name)
+            for subcommand in command.registered_commands:
+                subcommand.cls = PlainCommand
+            app.add_typer(command, name=name, cls=PlainGroup)
         else:
-            app.command(name, help=_help_of(command))(command)
+            app.command(name, cls=PlainCommand)(command)
     return app
 
 
