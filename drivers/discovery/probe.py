@@ -16,7 +16,7 @@ from emgd.drivers.transports.byte_stream import (
     stop_device,
 )
 from emgd.drivers.transports.receiver import explain_text, make_decoder, quote_text
-from emgd.drivers.transports.serial.port import SerialPort
+from emgd.drivers.transports.serial.port import BaudError, SerialPort
 
 _COMMON_BAUDS = (
     115200, 230400, 9600, 57600, 222222, 500000, 1000000, 250000, 460800, 921600, 2000000,
@@ -42,7 +42,7 @@ def identify(
     links = [(profile, profile.serial) for profile in profiles if profile.serial]
     own_bauds = links[0][1].bauds if len(links) == 1 else ()
     bauds = (baud,) if baud else tuple(dict.fromkeys(own_bauds + _COMMON_BAUDS))
-    with SerialPort(path, bauds[0]) as port:
+    with SerialPort(path, baud or _COMMON_BAUDS[0]) as port:
         must_ask = len(links) == 1 and bool(links[0][1].start)
         if must_ask:
             port.await_boot()
@@ -94,7 +94,10 @@ def _listen_for(
     profiles: Sequence[Profile], port: SerialPort, baud: int
 ) -> tuple[Profile | None, bytes]:
     """The profile that leaves the least junk at ``baud``, if any leaves little, and the bytes."""
-    port.set_baud(baud)
+    try:
+        port.set_baud(baud)
+    except BaudError:
+        return None, b""
     decoders = [
         (profile, make_decoder(candidate, LinkCounters()))
         for profile in profiles
@@ -119,11 +122,11 @@ def _listen_for(
 
 
 def _answers(profile: Profile, link: SerialLink, port: SerialPort, baud: int) -> bool:
-    port.set_baud(baud)
     try:
+        port.set_baud(baud)
         start_device(port, profile, link.start, threading.Event(), is_patient=True)
         return _listen_for([profile], port, baud)[0] is not None
-    except NoReplyError:
+    except (NoReplyError, BaudError):
         return False
     finally:
         stop_device(port, link.stop)

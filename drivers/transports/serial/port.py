@@ -20,6 +20,14 @@ _STALE_S = 0.3
 STABLE_FOLDERS = (Path("/dev/serial/by-id"), Path("/dev/serial/by-path"))
 
 
+class BaudError(LinkError):
+    """The port's driver does not offer this baud rate, so another is worth trying."""
+
+    def __init__(self, path: str, baud: int) -> None:
+        super().__init__("no-device", f"{path} cannot be set to {baud} baud. Give another --baud")
+        self.baud = baud
+
+
 class SerialPort(TwoWayConnection):
     """Holds the port's lock, since two readers would each get part of the bytes."""
 
@@ -103,6 +111,8 @@ def _explain(error: Exception, path: str, baud: int) -> LinkError:
             f"{path} is in use by another program, such as a second emgd, a serial monitor or "
             f"ModemManager. Stop it; `fuser -v {path}` names it",
         )
+    if isinstance(error, ValueError) or code == errno.EINVAL:
+        return BaudError(path, baud)
     if code == errno.ENOENT:
         detail = f"{path} does not exist. Plug the device in"
     elif not os.path.exists(path) or Path(path).is_char_device():  # noqa: PTH110 (never raises)

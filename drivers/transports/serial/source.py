@@ -16,7 +16,7 @@ from emgd.drivers.transports.byte_stream import (
     stop_device,
 )
 from emgd.drivers.transports.receiver import Receiver
-from emgd.drivers.transports.serial.port import PortName, SerialPort
+from emgd.drivers.transports.serial.port import BaudError, PortName, SerialPort
 
 _FEWEST_ROUNDS, _MOST_ROUNDS = 2, 12
 """The failed rounds of attempts, one at each baud rate, after which the port is reopened."""
@@ -33,11 +33,19 @@ class SerialSource(ByteStreamSource):
     def __init__(self, profile: Profile, link: SerialLink, port: str) -> None:
         super().__init__(profile, f"{profile.name} on {port}")
         self._link, self._name = link, PortName(port)
-        self._n_rounds = _FEWEST_ROUNDS
+        self._n_rounds, self._bauds = _FEWEST_ROUNDS, list(link.bauds)
         self._best_baud = _read_bauds().get(self.description) if link.bauds[1:] else None
 
     def _serve(self, sink: Sink) -> None:
-        bauds = sorted(self._link.bauds, key=lambda baud: baud != self._best_baud)
+        try:
+            self._serve_port(sink)
+        except BaudError as error:
+            if not (others := [baud for baud in self._bauds if baud != error.baud]):
+                raise
+            self._bauds = others
+
+    def _serve_port(self, sink: Sink) -> None:
+        bauds = sorted(self._bauds, key=lambda baud: baud != self._best_baud)
         n_connects = self.counters.connects
         with SerialPort(self._name.current(), bauds[0]) as port:
             self._name.remember(port.path)

@@ -3,6 +3,7 @@ import random
 from pathlib import Path
 
 import pytest
+import serial
 from msgspec.structs import replace
 
 from emgd.drivers.profiles.load import load_profile, profile_path
@@ -256,6 +257,21 @@ def test_a_spikershield_is_read_at_either_baud_rate(impatient, baud):
         Reader(shield, port=device.port) as reader,
     ):
         assert reader.take(10)
+
+
+def test_a_baud_rate_that_the_port_refuses_is_skipped_or_named(monkeypatch):
+    def refuse(*_):
+        raise ValueError("Failed to set custom baud rate")
+
+    monkeypatch.setattr(serial.Serial, "_set_special_baudrate", refuse)
+    with connected("spikershield") as (device, reader):
+        assert passes(device, reader, random_samples(device.profile, 50))
+        assert reader.faults == []
+    with (
+        SimulatedSerialDevice(TEXT) as device,
+        Reader(TEXT, port=device.port, baud=222222) as reader,
+    ):
+        assert "cannot be set to 222222 baud" in reader.fault("no-device")
 
 
 @pytest.mark.parametrize("has_daisy", [False, True])
