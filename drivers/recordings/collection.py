@@ -16,6 +16,7 @@ from emgd.drivers.recordings.labels import unused_options
 from emgd.drivers.recordings.options import ReadOptions
 from emgd.drivers.recordings.read import Inspection, inspect_recording
 from emgd.drivers.recordings.recording import GAP_ANNOTATION, Annotation, Recording
+from emgd.drivers.recordings.sandbox import Sandbox
 
 Warnings = dict[Path, list[str]]
 
@@ -27,12 +28,19 @@ def inspect_collection(
     paths: Iterable[Path], options: ReadOptions, warnings: Warnings
 ) -> Iterator[Inspection]:
     """One for each file, in turn. Adds to ``warnings``, also of what a folder holds besides."""
-    paths, label_names, are_clips = list(paths), set(), False
+    with Sandbox() as sandbox:
+        yield from _inspect_each(list(paths), options, warnings, sandbox)
+
+
+def _inspect_each(
+    paths: list[Path], options: ReadOptions, warnings: Warnings, sandbox: Sandbox
+) -> Iterator[Inspection]:
+    label_names, are_clips = set[str](), False
     for path in paths:
         n_read, is_folder = 0, os.path.isdir(path)  # noqa: PTH112
         for file in find_recordings(path) if is_folder else [path]:
             try:
-                inspection = inspect_recording(file, options)
+                inspection = inspect_recording(file, options, sandbox)
             except NoRecordingError as error:
                 if not is_folder:
                     raise

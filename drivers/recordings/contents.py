@@ -120,6 +120,15 @@ def cut_short(n_samples: int) -> str:
     return f"the file is cut short; its first {n_samples:,} samples are intact and were read"
 
 
+def decode_pcm(raw: bytes, sample_type: str) -> NDArray[np.generic]:
+    """(n_values,) of a little-endian numpy type such as ``i2``, or of 24 bits: ``i3``."""
+    if sample_type != "i3":
+        return np.frombuffer(raw, f"<{sample_type}")
+    padded = np.zeros((len(raw) // 3, 4), np.uint8)
+    padded[:, 1:] = np.frombuffer(raw, np.uint8).reshape(-1, 3)
+    return np.asarray(padded.view("<i4")[:, 0] >> 8)
+
+
 def append_rows(table: Floats, rows: NDArray[np.generic]) -> None:
     """Grow (n_rows, n_columns) in place. It must own its memory, and have no views."""
     n_rows = len(table)

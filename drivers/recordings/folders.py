@@ -17,7 +17,9 @@ from emgd.drivers.text.decoding import open_text, reading
 
 MAX_FOLDER_ENTRIES = 100_000
 
-_RECORDING = re.compile(r".*\.(edf|bdf|xdf|wav|mat|np[yz]|xls[xm]|hea|csv|tsv|txt|log|dat|jsonl)")
+_RECORDING = re.compile(
+    r".*\.(edf|bdf|xdf|wav|mat|np[yz]|h5|hdf5|xls[xm]?|ods|hea|csv|tsv|txt|log|dat|jsonl)"
+)
 _COMPANION = re.compile(
     r".*\.exact\.npy|.*-events\.txt|~\$.*"
     r"|(.*_)?(events|channels|electrodes|scans|sessions|participants)\.tsv"
@@ -217,6 +219,6 @@ def _parse_list(path: Path, *_version: int) -> dict[str, Clip]:
                 entry.get("class_name", entry.get("class_idx")),
                 entry.get("rep_idx"),
             )
-            repetition = int(repetition) if re.fullmatch("[0-9]{1,6}", str(repetition)) else 0
+            repetition = int(str(repetition)) if re.fullmatch("[0-9]{1,6}", str(repetition)) else 0
             clips[parts[-1]] = Clip(str(label), path.name, repetition)
     return clips

@@ -19,7 +19,7 @@ _REST = re.compile(
 )
 # Instants that software notes: spike sorting, documents, and the state of the daemon.
 _REMARK = re.compile(r"[_<{].*|fault/.*|ready|[Rr]ecording (starts|ends)|.{200,}")
-_STRAY = " .,;:!\"'`。、．"
+_STRAY = " .,;。、．"
 _ARTEFACT = re.compile(r"(BAD|EDGE)[ _].*")  # as MNE marks them
 _STARTS = re.compile(r"(?:start|begin)[/_: -]+(.+)|(.+?)[/_: -]+(?:start|begin|onset)", re.I)
 _ENDS = re.compile(r"(?:end|stop)[/_: -]+(.+)|(.+?)[/_: -]+(?:end|stop|offset)", re.I)

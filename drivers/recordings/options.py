@@ -28,3 +28,5 @@ class ReadOptions:
     """The signal and marker streams to take from an XDF file, by name or number."""
     label_from: Literal["name", "folder"] | None = None
     """The whole file is one gesture, which its name or its folder's name gives."""
+    variable: str | None = None
+    """The array, or the sheet of a workbook, that holds the signal."""

@@ -10,8 +10,14 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 
 from emgd.drivers.errors import DriverError
-from emgd.drivers.recordings import columns, pcm
-from emgd.drivers.recordings.contents import BLOCK_VALUES, Contents, check_size, cut_short
+from emgd.drivers.recordings import columns
+from emgd.drivers.recordings.contents import (
+    BLOCK_VALUES,
+    Contents,
+    check_size,
+    cut_short,
+    decode_pcm,
+)
 from emgd.drivers.recordings.options import ReadOptions
 
 _INTEGERS, _FLOATS, _EXTENSIBLE = 1, 3, 0xFFFE
@@ -45,7 +51,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
         samples, n_block = np.empty((n_samples, len(chosen))), BLOCK_VALUES // form.n_channels
         for first in range(0, n_samples, n_block):
             raw = file.read(min(n_block, n_samples - first) * form.frame_bytes)
-            frames = pcm.decode(raw, form.sample_type).reshape(-1, form.n_channels)
+            frames = decode_pcm(raw, form.sample_type).reshape(-1, form.n_channels)
             samples[first : first + n_block] = frames[:, chosen]
     return Contents(
         "WAV",

@@ -1,11 +1,17 @@
-"""XDF, as LabRecorder writes it. pyxdf reads the samples and aligns the streams' clocks."""
+"""XDF, as LabRecorder writes it. pyxdf reads the samples and aligns the streams' clocks.
+
+The chunks are indexed first, so that pyxdf is given only what is whole and within the limits.
+"""
 
 import io
 import logging
+import math
 import struct
 import warnings
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
+from xml.etree import ElementTree
 
 import numpy as np
 import pyxdf
@@ -23,11 +29,106 @@ from emgd.drivers.recordings.contents import (
 )
 from emgd.drivers.recordings.options import NONE, ReadOptions
 from emgd.drivers.recordings.recording import Annotation
-from emgd.drivers.recordings.xdf_index import Stream, index_streams
 from emgd.drivers.text.names import role_of
+
+_STREAM_HEADER, _SAMPLES, _CLOCK_OFFSET, _STREAM_FOOTER = 2, 3, 4, 6
+_VALUE_BYTES = {"int8": 1, "int16": 2, "int32": 4, "int64": 8, "float32": 4, "double64": 8}
+_VALUE_BYTES["string"] = 2  # at least
+
 
 # What pyxdf would log is either found by the index, or of no use to a wearer.
 logging.getLogger("pyxdf").addHandler(logging.NullHandler())
+
+
+@dataclass(eq=False)
+class _Stream:
+    id: int
+    name: str
+    type: str
+    value_format: str
+    rate_hz: float
+    """0 if irregular."""
+    channel_names: list[str]
+    units: list[str]
+    n_samples: int = 0
+
+    @property
+    def is_markers(self) -> bool:
+        is_typed = any(word in self.type.casefold() for word in ("marker", "event", "trigger"))
+        return self.value_format == "string" or (is_typed and not self.rate_hz)
+
+
+def _index_streams(file: BinaryIO) -> tuple[list[_Stream], int]:
+    """The streams, and how many of the file's bytes are whole chunks."""
+    streams: dict[int, _Stream] = {}
+    n_bytes, n_intact = file.seek(0, io.SEEK_END), file.seek(len(b"XDF:"))
+    try:
+        while n_intact < n_bytes:
+            end = _read_count(file) + file.tell()
+            if not file.tell() + 2 <= end <= n_bytes:
+                break
+            _index_chunk(file, end, streams)
+            n_intact = file.seek(end)
+    except _DamagedError:
+        pass
+    return list(streams.values()), n_intact
+
+
+class _DamagedError(Exception):
+    pass
+
+
+def _index_chunk(file: BinaryIO, end: int, streams: dict[int, _Stream]) -> None:
+    tag = int.from_bytes(file.read(2), "little")
+    if tag not in (_STREAM_HEADER, _SAMPLES, _CLOCK_OFFSET, _STREAM_FOOTER):
+        return
+    stream_id = int.from_bytes(file.read(4), "little")
+    if file.tell() > end or (stream_id in streams) == (tag == _STREAM_HEADER):
+        raise _DamagedError
+    if tag == _STREAM_HEADER:
+        streams[stream_id] = _read_stream(stream_id, file.read(end - file.tell()))
+    elif tag == _CLOCK_OFFSET and end - file.tell() != 16:
+        raise _DamagedError
+    elif tag == _SAMPLES:
+        stream, n_samples = streams[stream_id], _read_count(file)
+        fewest = n_samples * (1 + len(stream.channel_names) * _VALUE_BYTES[stream.value_format])
+        n_spare = end - file.tell() - fewest
+        is_stamps = n_spare % 8 == 0 and n_spare <= 8 * n_samples
+        if n_spare < 0 or not (is_stamps or stream.value_format == "string"):
+            raise _DamagedError
+        stream.n_samples += n_samples
+
+
+def _read_count(file: BinaryIO) -> int:
+    width = file.read(1)
+    if width not in (b"\1", b"\4", b"\x08"):
+        raise _DamagedError
+    return int.from_bytes(file.read(width[0]), "little")
+
+
+def _read_stream(stream_id: int, document: bytes) -> _Stream:
+    try:
+        info = ElementTree.fromstring(document.decode(errors="replace"))
+        n_channels = int(info.findtext("channel_count", ""))
+        rate_hz = float(info.findtext("nominal_srate", ""))
+    except (ElementTree.ParseError, ValueError):
+        raise _DamagedError from None
+    value_format = info.findtext("channel_format", "")
+    if n_channels < 1 or not 0 <= rate_hz < math.inf or value_format not in _VALUE_BYTES:
+        raise _DamagedError
+    if n_channels > 100_000:  # streams beside the signal may be video
+        check_size(1, n_channels)
+    described = info.findall("desc/channels/channel")[:n_channels]
+    described += [ElementTree.Element("channel")] * (n_channels - len(described))
+    return _Stream(
+        stream_id,
+        info.findtext("name", "").strip(),
+        info.findtext("type", "").strip(),
+        value_format,
+        rate_hz,
+        [one.findtext("label") or f"channel {at}" for at, one in enumerate(described, 1)],
+        [one.findtext("unit", "") for one in described],
+    )
 
 
 class _Prefix(io.BufferedIOBase):
@@ -46,7 +147,7 @@ class _Prefix(io.BufferedIOBase):
 
 def read(path: Path, options: ReadOptions) -> Contents:
     with path.open("rb") as file:
-        streams, n_intact = index_streams(file)
+        streams, n_intact = _index_streams(file)
         signal, markers, questions = _choose_streams(streams, options)
         roles = [role_of(name) for name in signal.channel_names]
         chosen, left_out = columns.choose_channels(signal.channel_names, roles, options)
@@ -112,8 +213,8 @@ def _marks(loaded: dict[str, Any]) -> list[Annotation]:
 
 
 def _choose_streams(
-    streams: list[Stream], options: ReadOptions
-) -> tuple[Stream, list[Stream], list[Question]]:
+    streams: list[_Stream], options: ReadOptions
+) -> tuple[_Stream, list[_Stream], list[Question]]:
     names = [stream.name for stream in streams]
     given = [streams[columns.find_column(word, names, "--xdf-streams")] for word in options.streams]
     filled = [stream for stream in streams if stream.n_samples]
@@ -146,6 +247,6 @@ def _choose_streams(
     return signals[0], markers, questions
 
 
-def _which(what: str, candidates: list[Stream], streams: list[Stream]) -> str:
+def _which(what: str, candidates: list[_Stream], streams: list[_Stream]) -> str:
     choices = ", ".join(f"{streams.index(one) + 1} ({one.name!r})" for one in candidates[:12])
     return f"any of the streams {choices} may hold the {what}. Name one with --xdf-streams"

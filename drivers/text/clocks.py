@@ -84,6 +84,9 @@ class ClockTracker:
         self._n_doubts = self._n_still = 0
         self._surplus = 0.0
         """Periods by which lines came early, and which a later long step only makes up for."""
+        self._period = self._jitter = 0.0
+        """The usual step, and the mean distance of steps from it."""
+        self._n_steps = 0
         self._fit(values)
         is_slow = bool(rate_hz and rate_hz * self._period < _SLOWEST_SPEED)
         self.is_counter = role == "counter" or (role != "time" and is_slow and values[0] % 1 == 0)

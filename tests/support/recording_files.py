@@ -38,6 +38,11 @@ def mat_bytes(compressed=False, **variables):
     return file.getvalue()
 
 
+def npz_bytes(**arrays):
+    np.savez(file := io.BytesIO(), **arrays)
+    return file.getvalue()
+
+
 def xdf_bytes(*streams):
     """A stream is (name, type, rate, stamps, rows of numbers or one text each, clock offset)."""
 
@@ -74,6 +79,7 @@ def table(header, row, samples=None, end="\n"):
         label = n // 100 % 2 * (1 + n // 200)
         fields = {"a": int(a), "b": int(b), "n": n, "t": n / 200, "ms": 5 * n, "label": label}
         fields |= {"name": ("rest", "fist", "open")[label % 3], "n16": n % 16}
+        fields |= {"us": 5000 * (n - 250) % 2**32}
         lines.append(row.format(**fields, epoch=1_700_000_000 + n / 200))
     return end.join(lines) + end
 

@@ -10,8 +10,8 @@ from emgd.daemon.tools.cli.option_group import option_group
 from emgd.drivers.recordings.options import NONE, ReadOptions
 
 
-def _option(flag: str, metavar: str, text: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel="Reading files")
+def _option(flag: str, metavar: str, text: str, *aliases: str) -> Any:
+    return typer.Option(flag, *aliases, metavar=metavar, help=text, rich_help_panel="Reading files")
 
 
 def _read_options(
@@ -44,6 +44,10 @@ def _read_options(
     xdf_streams: Annotated[
         str | None, _option("--xdf-streams", "LIST", "The signal and marker streams to read.")
     ] = None,
+    variable: Annotated[
+        str | None,
+        _option("--variable", "NAME", "The array or sheet that holds the signal.", "--sheet"),
+    ] = None,
 ) -> ReadOptions:
     for flag, value in (("--rate", rate), ("--label-duration", label_duration)):
         if value is not None and not 0 < value < math.inf:
@@ -67,6 +71,7 @@ def _read_options(
         label_duration_s=label_duration,
         streams=_split(xdf_streams),
         label_from="name" if where == "name" else "folder" if where else None,
+        variable=variable,
     )
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from emgd.drivers.recordings.columns import unit_of
-from emgd.drivers.recordings.table.layout import Layout
+from emgd.drivers.recordings.table.layout import TableLayout
 from emgd.drivers.text.cells import kind_of, number
 from emgd.drivers.text.names import Role, role_of
 
@@ -29,7 +29,7 @@ _BRAINFLOW_CHANNELS = {15: 4, 24: 8, 32: 16}  # by the number of columns: Gangli
 
 
 @dataclass
-class Header:
+class TableHeader:
     """Each list has one entry a column."""
 
     format: str
@@ -42,9 +42,11 @@ class Header:
     warnings: list[str] = field(default_factory=list)
 
 
-def read_header(preamble: Sequence[str], layout: Layout, first_row: Sequence[float]) -> Header:
+def read_header(
+    preamble: Sequence[str], layout: TableLayout, first_row: Sequence[float]
+) -> TableHeader:
     text = "\n".join(preamble)
-    header = Header(
+    header = TableHeader(
         "text",
         [name or f"column {at}" for at, name in enumerate(layout.names, 1)],
         [role_of(_NAMED_RATE.sub("", name)) for name in layout.names],
@@ -96,7 +98,7 @@ def _stated_rate_hz(text: str) -> float | None:
         return None
 
 
-def _read_opensignals(preamble: Sequence[str], header: Header) -> None:
+def _read_opensignals(preamble: Sequence[str], header: TableHeader) -> None:
     """A line of JSON describes each device; their columns stand side by side."""
     names: list[str] = []
     roles: list[Role] = []
@@ -131,14 +133,14 @@ def _sensor_role(sensor: str) -> Role:
     return "unknown" if sensor.startswith(("raw", "custom")) else "other"
 
 
-def _openbci_channels(text: str, layout: Layout) -> int:
+def _openbci_channels(text: str, layout: TableLayout) -> int:
     if found := re.search(r"number of channels\D{1,5}(\d{1,3})", text, re.IGNORECASE):
         return int(found[1])
     n_values = layout.kinds.count("number") - 1
     return next((n_channels for n_channels in (16, 8, 4) if n_values >= n_channels), n_values)
 
 
-def _name_openbci(header: Header, n_channels: int) -> None:
+def _name_openbci(header: TableHeader, n_channels: int) -> None:
     """A counter, the channels, and then motion, other inputs and perhaps time."""
     for at in range(len(header.names)):
         header.names[at] = f"EXG Channel {at - 1}" if 0 < at <= n_channels else f"column {at + 1}"

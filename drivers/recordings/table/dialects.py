@@ -122,7 +122,9 @@ def _is_printed(cell: str, delimiter: str) -> bool:
     if kind_of(cell, ",") != "text":
         return False
     is_several_numbers = re.fullmatch(r"[-+\d.,;eE \t]+", cell) and re.search("[,; \t]", cell)
-    return bool(is_several_numbers or _PRINTED_CELL.fullmatch(cell))
+    values = parse_line(cell).cells if cell.count(":") > 1 else []
+    is_stamped = len(values) > 1 and ":" in values[0]  # as a terminal stamps each line
+    return bool(is_several_numbers or is_stamped or _PRINTED_CELL.fullmatch(cell))
 
 
 def _has_decimal_commas_between_commas(cells: Sequence[str]) -> bool:

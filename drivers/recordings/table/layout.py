@@ -25,7 +25,7 @@ _RATE_CELL = re.compile(r"([\d.,]+(?:e[-+]?\d+)?) ?Hz", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     """The shape of a table."""
 
     dialect: Dialect
@@ -39,7 +39,7 @@ class Layout:
     """Where a row under the names gives them, by column."""
 
 
-def find_layout(lines: Sequence[str]) -> Layout:
+def find_layout(lines: Sequence[str]) -> TableLayout:
     """``lines`` are the first of the file that are not blank."""
     # A long header ends before the last of them; a frame of several lines starts at the first.
     dialect = find_dialect(lines[-_SAMPLE_LINES:])
@@ -47,8 +47,8 @@ def find_layout(lines: Sequence[str]) -> Layout:
         dialect = find_dialect(lines[: 5 * _SAMPLE_LINES]) or dialect
     if dialect is None:
         raise NoRecordingError(
-            "it holds no rows of numbers. Give a recording: EDF, BDF, XDF, WAV, MATLAB, or text "
-            "with one row a sample"
+            "it holds no rows of numbers. Give a recording, such as EDF, MATLAB, or a table with "
+            "one row a sample"
         )
     lines = list(dialect.frames(lines))
     sample = [_trimmed(dialect.split(line)) for line in lines[-_SAMPLE_LINES:]]
@@ -72,7 +72,7 @@ def find_layout(lines: Sequence[str]) -> Layout:
         rows = [dialect.split(line) for line in lines[first : first + 10]] + sample
         kinds += _kinds(rows, width, dialect)[len(kinds) :]
     names += [""] * (width - len(names))
-    return Layout(dialect, first, tuple(kinds), tuple(names[:width]), units, rates_hz)
+    return TableLayout(dialect, first, tuple(kinds), tuple(names[:width]), units, rates_hz)
 
 
 def _trimmed(cells: list[str]) -> list[str]:

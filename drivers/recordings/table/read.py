@@ -1,10 +1,13 @@
-"""Reads a table of text as a recording."""
+"""From a table to a recording, whether it is text or columns that another reader found."""
 
 import re
+from collections.abc import Sequence
 from itertools import chain, islice
 from pathlib import Path
+from typing import IO, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from emgd.drivers.errors import DriverError
 from emgd.drivers.recordings import columns
@@ -12,6 +15,7 @@ from emgd.drivers.recordings.contents import (
     Classes,
     Contents,
     LeftOut,
+    NoRecordingError,
     Question,
     check_size,
     cut_short,
@@ -19,14 +23,14 @@ from emgd.drivers.recordings.contents import (
 )
 from emgd.drivers.recordings.options import ReadOptions
 from emgd.drivers.recordings.table import roles
-from emgd.drivers.recordings.table.conventions import Header, read_header
-from emgd.drivers.recordings.table.dialects import Printed
-from emgd.drivers.recordings.table.layout import Layout, find_layout
+from emgd.drivers.recordings.table.conventions import TableHeader, read_header
+from emgd.drivers.recordings.table.dialects import Delimited, Printed
+from emgd.drivers.recordings.table.layout import TableLayout, find_layout
 from emgd.drivers.recordings.table.rows import Lines, RowReader
 from emgd.drivers.samples import Floats
 from emgd.drivers.text.cells import kind_of, number
 from emgd.drivers.text.decoding import doubt_about_encoding, open_text
-from emgd.drivers.text.names import words
+from emgd.drivers.text.names import Role, role_of, words
 
 _HEAD_LINES = 2000
 _HEAD_CHARACTERS = 2_000_000
@@ -34,61 +38,152 @@ _MOST_CLASSES = 100
 _NO_LABEL = re.compile(r"[munµμ]?v|volts?|counts|ms|ok|end|eol|true|false|s?emg|.|.*[^\w ].*", re.I)
 
 
+class Column(NamedTuple):
+    """One column of a table that is already in memory."""
+
+    name: str
+    values: NDArray[Any]
+    """(n_rows,) numbers, or indices into ``words``."""
+    role: Role | None = None
+    """None if the name must tell. With ``unknown``, the name is only a number."""
+    words: tuple[str, ...] = ()
+    unit: str = ""
+
+
+class _Choice(NamedTuple):
+    """What each column is used for, by its index."""
+
+    channels: list[int]
+    time: int | None
+    counter: int | None
+    label: int | None
+    left_out: list[LeftOut]
+
+    @property
+    def others(self) -> list[int]:
+        return [at for at in dict.fromkeys([self.time, self.counter, self.label]) if at is not None]
+
+    @property
+    def wanted(self) -> list[int]:
+        return list(dict.fromkeys([*self.channels, *self.others]))
+
+
 def read(path: Path, options: ReadOptions) -> Contents:
     with open_text(path) as file:
-        lines = Lines(file)
-        rest, head, n_characters = iter(lines), [], 0
-        for line in islice(rest, _HEAD_LINES):
-            head.append(line)
-            if (n_characters := n_characters + len(line)) > _HEAD_CHARACTERS:
-                break
-        layout, header, first_rows = _survey(head, options)
-        channels, left_out = _choose_channels(header, first_rows, options)
-        if isinstance(layout.dialect, Printed) and not options.columns:
-            channels = _as_when_live(channels, layout.dialect, header)
-        time = _choose_time(header, first_rows, channels[0])
-        counter = next((at for at, role in enumerate(header.roles) if role == "counter"), None)
-        label = _choose_label(header, layout, channels, options)
-        others = [at for at in dict.fromkeys([time, counter, label]) if at is not None]
-        wanted = list(dict.fromkeys([*channels, *others]))
-        # A named column of labels may mix words and numbers, anywhere in the file.
-        is_named = label is not None and header.roles[label] in ("label", "marker")
-        texts = [at for at in others if at == label and (is_named or layout.kinds[at] != "number")]
-        reader = RowReader(layout, wanted, [at for at in texts if at not in channels])
-        frames = layout.dialect.frames(chain(head, rest))
-        table = reader.read(islice(frames, layout.n_preamble, None))
+        contents = read_text(file, options)
+    if contents.classes:
+        contents.warnings += doubt_about_encoding(file, contents.classes.names)
+    return contents
 
-    n_rows, warnings = _intact_rows(table, len(channels), reader, layout, lines.is_last_unfinished)
-    aside = {at: table[:n_rows, wanted.index(at)].copy() for at in others}
-    contents = Contents(header.format, table, (), left_out=left_out, warnings=warnings)
-    warnings += header.warnings
+
+def read_text(file: IO[str], options: ReadOptions) -> Contents:
+    lines = Lines(file)
+    rest, head, n_characters = iter(lines), [], 0
+    for line in islice(rest, _HEAD_LINES):
+        head.append(line)
+        if (n_characters := n_characters + len(line)) > _HEAD_CHARACTERS:
+            break
+    layout, header, first_rows = _survey(head, options)
+    choice = _choose(header, layout, first_rows, options)
+    # A named column of labels may mix words and numbers, anywhere in the file.
+    texts = [
+        at
+        for at in choice.others
+        if at == choice.label
+        and at not in choice.channels
+        and (header.roles[at] in ("label", "marker") or layout.kinds[at] != "number")
+    ]
+    reader = RowReader(layout, choice.wanted, texts)
+    table = reader.read(islice(layout.dialect.frames(chain(head, rest)), layout.n_preamble, None))
+    n_rows, warnings = _intact_rows(
+        table, len(choice.channels), reader, layout, lines.is_last_unfinished
+    )
     if doubtful := layout.dialect.doubtful:
         warnings.append(
             f"the comma in {doubtful} was read as a decimal one. If it parts thousands, save the "
             "file without such separators"
         )
+    header.warnings[:0] = warnings
+    words = tuple(word for at in texts for word in reader.words[at])
+    return _assemble(table, n_rows, words, choice, header, layout, options)
+
+
+def read_columns(
+    format_name: str, table: Sequence[Column], rate_hz: float | None, options: ReadOptions
+) -> Contents:
+    """Read arrays of one length by the rules that hold for a table of text."""
+    names = [one.name for one in table]
+    layout = TableLayout(
+        Delimited(","),
+        0,
+        tuple("text" if one.words else "number" for one in table),
+        tuple("" if one.role == "unknown" else one.name for one in table),
+        {},
+        {},
+    )
+    units = [one.unit or columns.unit_of(one.name) for one in table]
+    own_roles = [one.role or role_of(one.name) for one in table]
+    header = TableHeader(format_name, names, own_roles, units, rate_hz)
+    first_rows = np.column_stack([one.values[:_HEAD_LINES] for one in table]).astype(float)
+    roles.settle_roles(header, layout, first_rows, options)
+    choice = _choose(header, layout, first_rows, options)
+    if choice.label in choice.channels and np.ptp(table[choice.label or 0].values) == 0:
+        choice = choice._replace(label=None)  # an electrode that is off
+    values = np.empty((len(table[0].values), len(choice.wanted)))
+    for place, at in enumerate(choice.wanted):
+        values[:, place] = table[at].values
+    words = () if choice.label is None else table[choice.label].words
+    return _assemble(values, len(values), words, choice, header, layout, options)
+
+
+def _choose(
+    header: TableHeader, layout: TableLayout, first_rows: Floats, options: ReadOptions
+) -> _Choice:
+    channels, left_out = _choose_channels(header, first_rows, options)
+    if isinstance(layout.dialect, Printed) and not options.columns:
+        channels = _as_when_live(channels, layout.dialect, header)
+    return _Choice(
+        channels,
+        _choose_time(header, first_rows, channels[0]),
+        next((at for at, role in enumerate(header.roles) if role == "counter"), None),
+        _choose_label(header, layout, channels, options),
+        left_out,
+    )
+
+
+def _assemble(
+    table: Floats,
+    n_rows: int,
+    label_words: tuple[str, ...],
+    choice: _Choice,
+    header: TableHeader,
+    layout: TableLayout,
+    options: ReadOptions,
+) -> Contents:
+    """``table`` holds the wanted columns, and shrinks in place to the samples."""
+    (channels, time, counter, label, left_out), wanted = choice, choice.wanted
+    aside = {at: table[:n_rows, wanted.index(at)].copy() for at in choice.others}
+    contents = Contents(header.format, table, (), left_out=left_out, warnings=header.warnings)
     contents.rate_hz = header.rates_hz.get(channels[0], header.rate_hz)
     if counter is not None:
         contents.counter = aside[counter]
     if time is not None:
         _set_stamps(contents, aside[time], header, layout, time, options)
-    kept = list(channels)
     if label is not None:
-        codes, words = _codes(aside[label], tuple(reader.words.get(label, ())))
-        if _set_classes(contents, codes, words, header, label, label in channels):
-            kept = [at for at in channels if at != label]
-        warnings += doubt_about_encoding(file, words)
-    keep_columns(table, n_rows, [wanted.index(at) for at in kept])
-    contents.channel_names = tuple(header.names[at] for at in kept)
-    contents.unit = columns.shared_unit([header.units[at] for at in kept])
+        codes, words = _codes(aside[label], label_words)
+        if _set_classes(contents, codes, words, header, layout, label, label in channels):
+            channels = [at for at in channels if at != label]
+    keep_columns(table, n_rows, [wanted.index(at) for at in channels])
+    contents.channel_names = tuple(header.names[at] for at in channels)
+    contents.unit = columns.shared_unit([header.units[at] for at in channels])
     return contents
 
 
-def _survey(head: list[str], options: ReadOptions) -> tuple[Layout, Header, Floats]:
+def _survey(head: list[str], options: ReadOptions) -> tuple[TableLayout, TableHeader, Floats]:
     """What the first lines tell, and their rows (n_rows, n_columns)."""
     start = "".join(head[:100])[:10_000]
     if len(re.findall("[\x01-\x08\x0e-\x19\ufffd]", start)) > len(start) / 20:
-        raise DriverError("it is in no format that emgd reads. Export it as EDF, WAV or CSV")
+        raise NoRecordingError("it is in no format that emgd reads. Export it as EDF, WAV or CSV")
     layout = find_layout(head)
     frames = list(layout.dialect.frames(head))
     texts = [at for at, kind in enumerate(layout.kinds) if kind in ("text", "empty")]
@@ -102,12 +197,12 @@ def _survey(head: list[str], options: ReadOptions) -> tuple[Layout, Header, Floa
     return layout, header, first_rows
 
 
-def _own_time(header: Header, column: int) -> int | None:
+def _own_time(header: TableHeader, column: int) -> int | None:
     return next((at for at in reversed(range(column)) if header.roles[at] == "time"), None)
 
 
 def _choose_channels(
-    header: Header, first_rows: Floats, options: ReadOptions
+    header: TableHeader, first_rows: Floats, options: ReadOptions
 ) -> tuple[list[int], list[LeftOut]]:
     """Where signals have their own rates or time columns, those at the highest rate."""
     channels, left_out = columns.choose_channels(header.names, header.roles, options)
@@ -124,7 +219,7 @@ def _choose_channels(
     return channels, left_out
 
 
-def _as_when_live(channels: list[int], dialect: Printed, header: Header) -> list[int]:
+def _as_when_live(channels: list[int], dialect: Printed, header: TableHeader) -> list[int]:
     """A model that is trained on a log must find its channels in the same order on the port."""
     ordered = [at for at in dialect.fixed_order() if at in channels]
     if ordered != channels:
@@ -135,7 +230,7 @@ def _as_when_live(channels: list[int], dialect: Printed, header: Header) -> list
     return ordered or channels
 
 
-def _choose_time(header: Header, first_rows: Floats, channel: int) -> int | None:
+def _choose_time(header: TableHeader, first_rows: Floats, channel: int) -> int | None:
     """The finest clock; among equals, the one that stands before the first channel."""
 
     def merit(at: int) -> tuple[int, bool]:
@@ -147,7 +242,7 @@ def _choose_time(header: Header, first_rows: Floats, channel: int) -> int | None
 
 
 def _choose_label(
-    header: Header, layout: Layout, channels: list[int], options: ReadOptions
+    header: TableHeader, layout: TableLayout, channels: list[int], options: ReadOptions
 ) -> int | None:
     """The column that holds the labels, or else the one most likely to."""
     named = [at for at, role in enumerate(header.roles) if role == "label"]
@@ -171,7 +266,7 @@ def _label_merit(name: str, kind: str) -> tuple[bool, bool]:
 
 
 def _intact_rows(
-    table: Floats, n_channels: int, reader: RowReader, layout: Layout, is_unfinished: bool
+    table: Floats, n_channels: int, reader: RowReader, layout: TableLayout, is_unfinished: bool
 ) -> tuple[int, list[str]]:
     """How many rows to keep, and the warnings about the others."""
     n_rows, n_skipped, warnings = len(table), reader.n_skipped, []
@@ -201,8 +296,8 @@ def _intact_rows(
 def _set_stamps(
     contents: Contents,
     stamps: Floats,
-    header: Header,
-    layout: Layout,
+    header: TableHeader,
+    layout: TableLayout,
     at: int,
     options: ReadOptions,
 ) -> None:
@@ -241,7 +336,8 @@ def _set_classes(
     contents: Contents,
     codes: Floats,
     words: tuple[str, ...],
-    header: Header,
+    header: TableHeader,
+    layout: TableLayout,
     at: int,
     is_channel: bool,
 ) -> bool:
@@ -251,7 +347,7 @@ def _set_classes(
         return False
     # One word in every row is a gesture only in a last, unnamed column of a table: elsewhere it is
     # a device's name or a unit.
-    is_word_column = header.format == "text" and name == f"column {len(header.names)}"
+    is_word_column = isinstance(layout.dialect, Delimited) and name == f"column {len(header.names)}"
     if role == "text" and len(words) == 1 and (not is_word_column or _NO_LABEL.fullmatch(words[0])):
         return False
     if role == "marker" and not words and not np.nan_to_num(codes).any():

@@ -6,8 +6,8 @@ import numpy as np
 
 from emgd.drivers.recordings.columns import find_column
 from emgd.drivers.recordings.options import NONE, ReadOptions
-from emgd.drivers.recordings.table.conventions import Header
-from emgd.drivers.recordings.table.layout import Layout
+from emgd.drivers.recordings.table.conventions import TableHeader
+from emgd.drivers.recordings.table.layout import TableLayout
 from emgd.drivers.samples import Floats
 from emgd.drivers.text.clocks import is_clock, wrap_modulus
 from emgd.drivers.text.names import Role, words
@@ -25,7 +25,9 @@ _MOST_WRAPS = 100_000
 _DAY_S = 86_400
 
 
-def settle_roles(header: Header, layout: Layout, head: Floats, options: ReadOptions) -> None:
+def settle_roles(
+    header: TableHeader, layout: TableLayout, head: Floats, options: ReadOptions
+) -> None:
     """Correct what the names suggest by the first rows (n_rows, n_columns), then by the options."""
     roles = header.roles
     for at, kind in enumerate(layout.kinds):

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import islice
-from typing import TextIO
+from typing import IO
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from emgd.drivers.recordings.contents import (
     check_size,
 )
 from emgd.drivers.recordings.table.dialects import Delimited
-from emgd.drivers.recordings.table.layout import Layout
+from emgd.drivers.recordings.table.layout import TableLayout
 from emgd.drivers.samples import Floats
 from emgd.drivers.text.cells import clock_s, number
 
@@ -28,7 +28,7 @@ _MOST_WORDS = 10_000
 class Lines:
     """The lines of a file that hold anything."""
 
-    def __init__(self, file: TextIO) -> None:
+    def __init__(self, file: IO[str]) -> None:
         self._file = file
         self.is_last_unfinished = False
         """The last one has no line end."""
@@ -56,7 +56,7 @@ class RowReader:
 
     def __init__(
         self,
-        layout: Layout,
+        layout: TableLayout,
         columns: Sequence[int],
         as_words: Iterable[int],
         is_ragged: bool = False,

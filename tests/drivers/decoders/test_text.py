@@ -37,7 +37,7 @@ def rows_of(data):
     ],
 )
 def test_the_ways_in_which_sketches_print(line):
-    assert rows_of(line * 6) == [[1, -2.5]] * 5
+    assert rows_of(b"\n" + line * 5) == [[1, -2.5]] * 5
 
 
 def test_the_first_line_may_be_cut_and_is_dropped():

@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from emgd.drivers.errors import DriverError
+from emgd.drivers.recordings.collection import end_to_end, read_collection
 from emgd.drivers.recordings.contents import MAX_FILE_BYTES
 from emgd.drivers.recordings.options import ReadOptions
 from emgd.drivers.recordings.read import inspect_recording, read_recording
@@ -18,6 +19,7 @@ from tests.support.recording_files import (
     edf_bytes,
     mat_bytes,
     noise,
+    npz_bytes,
     table,
     wav_bytes,
     xdf_bytes,
@@ -33,7 +35,7 @@ FILES = {
     "wav": wav_bytes(np.float32(SMALL)),
     "mat": mat_bytes(**NINAPRO),
     "packed mat": mat_bytes(True, **NINAPRO),
-    "study mat": mat_bytes(subject=1, group=1, data=SMALL),
+    "npz": npz_bytes(**NINAPRO),
     "xdf": xdf_bytes(
         ("arm", "EMG", 100, np.arange(120) / 100, SMALL, 0),
         ("cues", "Markers", 0, [0.1, 0.5], ["start/a", "end/a"], 0),
@@ -73,6 +75,21 @@ def test_public_files_read_to_their_expected_values(formats_folder):
         assert sorted(found.label_names) == sorted(map(str, expected["labels"]))
 
 
+def test_ordinary_files_read_to_their_expected_values(ordinary_folder):
+    for expected in json.loads((ordinary_folder / "expected.json").read_text()):
+        given = dict(zip(expected["options"][::2], expected["options"][1::2], strict=True))
+        options = ReadOptions(
+            rate_hz=float(given.get("--rate", 0)) or None,
+            rest=tuple(given.get("--rest", "")),
+            label_from=given.get("--label-from"),
+        )
+        found, _ = read_collection([ordinary_folder / expected["file"]], options, True, False)
+        recording = end_to_end(found)
+        assert recording.samples.shape == (expected["samples"], expected["channels"])
+        assert recording.rate_hz == pytest.approx(expected["rate"], rel=0.001)
+        assert {label.name for label in recording.labels} == set(expected["gestures"])
+
+
 def test_reading_refuses_to_guess_and_names_every_option(tmp_path):
     (path := tmp_path / "myo.csv").write_text(table("", "{a},{b},{label}"))
     with pytest.raises(DriverError, match=r"(?s)myo.csv: .*--rate.*--label-column 3.*--rest 0"):
@@ -85,7 +102,7 @@ def test_reading_refuses_to_guess_and_names_every_option(tmp_path):
 
 def test_what_is_no_recording_is_named(tmp_path):
     os.mkfifo(tmp_path / "pipe")
-    contents = {"empty": b"", "a.xlsx": b"PK\3\4", "a.edf": b"1,2\n", "junk": bytes(range(256)) * 9}
+    contents = {"empty": b"", "a.zip": b"PK\3\4", "a.edf": b"1,2\n", "junk": bytes(range(256)) * 9}
     for name, content in contents.items():
         (tmp_path / name).write_bytes(content)
     with (tmp_path / "huge").open("wb") as file:
@@ -95,7 +112,7 @@ def test_what_is_no_recording_is_named(tmp_path):
         ".": "is a folder",
         "pipe": "a device or a pipe",
         "empty": "is empty",
-        "a.xlsx": "save the sheet as CSV",
+        "a.zip": "Unpack it",
         "a.edf": "does not begin as .edf files do",
         "junk": "no format that emgd reads",
         "huge": "the limit for such a file is 4,000 MB",

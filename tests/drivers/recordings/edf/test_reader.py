@@ -1,3 +1,5 @@
+import tracemalloc
+
 import edfio
 import numpy as np
 import pytest
@@ -6,8 +8,9 @@ from numpy.testing import assert_array_equal
 from emgd.drivers.errors import DriverError
 from emgd.drivers.recordings.edf.writer import EdfWriter, write_recording
 from emgd.drivers.recordings.options import ReadOptions
-from emgd.drivers.recordings.read import read_recording
+from emgd.drivers.recordings.read import read_recording, stream_recording
 from emgd.drivers.recordings.recording import GAP_ANNOTATION, Recording
+from emgd.models.labelled import LabelledSignal
 from tests.support.recording_files import edf_bytes, noise
 
 A, B = noise().T
@@ -114,3 +117,49 @@ def test_a_damaged_header_is_named(inspect, at, text, complaint):
     content = edf_bytes(SIGNALS)
     with pytest.raises(DriverError, match=complaint):
         inspect(content[:at] + text + content[at + len(text) :])
+
+
+def streamed(path, options):
+    """The samples by their number, and the numbers at which a break comes."""
+    about, chunks = stream_recording(path, options)
+    rows, breaks, n_next = {}, set(), 0
+    for first, samples in chunks:
+        if first != n_next or not len(samples):
+            breaks.add(first)
+        rows |= dict(enumerate(samples.tolist(), first))
+        n_next = first + len(samples)
+    return about, rows, breaks
+
+
+@pytest.mark.parametrize("kind", ["counts", "exact", "discontinuous"])
+@pytest.mark.parametrize("options", [ReadOptions(), ReadOptions(rate_hz=125, columns=("2",))])
+def test_block_by_block_gives_the_samples_and_gaps_of_the_whole(tmp_path, kind, options):
+    path, samples = tmp_path / "a.edf", noise(700) * (np.pi if kind == "exact" else 1)
+    with EdfWriter(path, 2, 100) as writer:
+        for first, n_lost in zip(range(0, 700, 100), (0, 30, 0, 70, 250, 0, 1), strict=True):
+            writer.write(samples[first : first + 100])
+            writer.skip(n_lost)
+        writer.annotate("emgd:lock", 2.5)
+    if kind == "discontinuous":
+        content = path.read_bytes().replace(b"EDF+C", b"EDF+D")
+        path.write_bytes(content.replace(b"+10\x14\x14", b"+14\x14\x14"))
+    whole = read_recording(path, options)
+    about, rows, breaks = streamed(path, options)
+    spans = LabelledSignal.of(whole).unbroken_spans()
+    assert rows == {at: whole.samples[at].tolist() for span in spans for at in range(*span)}
+    assert breaks == {first for first, _ in spans[1:]}
+    assert (about.rate_hz, len(about.locks)) == (whole.rate_hz, 1)
+    assert about.locks[0] == pytest.approx(whole.locks[0])
+
+
+def test_block_by_block_takes_memory_that_does_not_grow(tmp_path):
+    peaks = []
+    for n_samples in (100_000, 400_000):
+        values = noise(n_samples, 1)[:, 0]
+        (tmp_path / "a.edf").write_bytes(edf_bytes({f"EMG {k}": (values, 1000) for k in range(16)}))
+        tracemalloc.start()
+        chunks = stream_recording(tmp_path / "a.edf", ReadOptions())[1]
+        assert sum(len(samples) for _, samples in chunks) == n_samples
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] < 1.1 * peaks[0]

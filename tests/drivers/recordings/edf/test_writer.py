@@ -13,8 +13,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from emgd.drivers.errors import DriverError
+from emgd.drivers.recordings.edf.layout import exact_path
 from emgd.drivers.recordings.edf.writer import EdfWriter, write_recording
-from emgd.drivers.recordings.exact_samples import exact_path
 from emgd.drivers.recordings.read import read_recording
 from emgd.drivers.recordings.recording import Annotation, Recording
 

@@ -43,6 +43,16 @@ TIMED = {
     "date apart": ("Date;Time;A;B", "02.01.2024;" + CLOCK + ";{a};{b}"),
     "serial monitor": (CLOCK.format(t=0) + " -> Ready", CLOCK + " -> {a},{b}"),
     "serial monitor with names": ("", CLOCK + " -> Sensor 1: {a} mV\tSensor 2: {b} mV"),
+    "time last": ("", "{a} {b} {t}"),
+    "micros that wrap": ("", "{a},{us},{b}"),
+    "stamps in brackets": ("", "[2024-01-02 " + CLOCK + "] {a},{b}"),
+    "Tera Term": ("", "[Tue Jan 02 " + CLOCK + " 2024] {a}\t{b}"),
+    "PlatformIO": ("--- Terminal on COM3 | 9600 8-N-1", CLOCK + " > {a} {b}"),
+    "a bare stamp": ("", CLOCK + " {a},{b}"),
+    "names after a stamp": (CLOCK.format(t=0) + " -> emg1,emg2,accX", CLOCK + " -> {a},{b},{a}"),
+    "a stamp on each line": ("", CLOCK + " -> left: {a}\n" + CLOCK + " -> right: {b}"),
+    "axes": ("time,left,right,X-axis,Y-axis,AcZ,gx (dps)", "{t},{a},{b},{a},{b},{a},{b}"),
+    "rates in names": ("A (mV) (200 Hz),B 0.2kHz,C (100 Hz)", "{a},{b},{a}"),
     "json lines": ("", '{{"t": {t}, "a0": {a}, "a1": {b}}}'),
     "list in a cell": ("timestamp,emg", '{epoch},"[{a}, {b}]"'),
     "motion": ("time,emg1,emg2,ax,AccelY,gyro_z,battery", "{t},{a},{b},{b},{a},{b},97"),
@@ -72,6 +82,8 @@ UNTIMED = {
     "bytes": ("", "b'{a},{b}\\r\\n'"),
     "tuples": ("", "({a}, {b})"),
     "a line each": ("", ">left:{a}\n>right:{b}"),
+    "counter last": ("", "{a},{b},{n16}"),
+    "filters in names": ("EMG notch 50 Hz,EMG 20-450 Hz", "{a},{b}"),
     "counter": ("", "{n16},{a},{b}"),
     "numbers as names": (",0,1", "{n},{a},{b}"),
     "Chords": ("Counter,Channel1,Channel2", "{n16},{a}.0,{b}.0"),
@@ -176,6 +188,42 @@ def test_a_flat_channel_named_like_the_others_is_a_channel(inspect):
 def test_words_in_an_unnamed_column_are_labels(inspect):
     labels = inspect(table("", "{t},{a},{b},{name}")).recording.labels
     assert [label.name for label in labels] == ["fist", "open"]
+
+
+@pytest.mark.parametrize("rest", ["rest", "Rest.", "ｒｅｓｔ", "none"])
+@pytest.mark.parametrize("header", ["a,b,label", ""])
+def test_labels_may_mix_words_and_numbers(inspect, rest, header):
+    text = table(header, "{a},{b},{label}", noise(600)).replace(",0\n", f",{rest}\n")
+    found = inspect(text.replace(",1\n", ",1.0\n", 7), rate_hz=100, label_column="last")
+    assert_array_equal(found.recording.samples, noise(600))
+    assert (found.recording.labels, found.questions) == (
+        (("1", 1, 1), ("2", 3, 1), ("3", 5, 1)),
+        (),
+    )
+
+
+def test_a_word_that_first_comes_late_is_a_label_too(inspect):
+    text = table("a,b,label", "{a},{b},1", noise(2500)) + table("", "{a},{b},rest")
+    assert inspect(text, rate_hz=100).recording.labels == (("1", 0, 25),)
+
+
+@pytest.mark.parametrize(
+    ("row", "labels"),
+    [
+        ("{a},{b},fist", ["fist"]),
+        ("{a},{b},mV", []),
+        ("DATA,{a},{b}", []),
+        ("v={a} v={b} units", []),
+    ],
+)
+def test_one_word_in_every_row_is_a_label_only_in_a_last_column(inspect, row, labels):
+    assert [label.name for label in inspect(table("", row)).recording.labels] == labels
+
+
+def test_neither_a_banner_nor_half_a_line_after_it_is_read(inspect):
+    found = inspect(table("Starting EMG...\n12,554", "{a},{b}"))
+    assert_array_equal(found.recording.samples, noise())
+    assert found.recording.channel_names == ("column 1", "column 2")
 
 
 def test_columns_are_chosen_by_name_number_and_range(inspect):
