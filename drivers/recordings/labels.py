@@ -159,7 +159,7 @@ def _plain(name: str) -> str:
 def _folded(name: str) -> str:
     """The same for all spellings of a label: in any case, in full width, or with a stray stop."""
     name = unicodedata.normalize("NFKC", _plain(name)).casefold()
-    return name.strip(_STRAY) or name
+    return name.rstrip(_STRAY) or name
 
 
 def _tidy(marks: Iterable[Annotation]) -> list[Annotation]:
@@ -171,7 +171,7 @@ def _tidy(marks: Iterable[Annotation]) -> list[Annotation]:
         is_remark = _ARTEFACT.fullmatch(name) or (not mark.duration_s and _REMARK.fullmatch(name))
         if name and not (is_remark or name.startswith(OWN_PREFIX)):
             tidied.append(
-                mark._replace(name=spellings.setdefault(_folded(name), name.strip(_STRAY) or name))
+                mark._replace(name=spellings.setdefault(_folded(name), name.rstrip(_STRAY) or name))
             )
     return tidied
 

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from emgd.drivers.text.cells import kind_of
+from emgd.drivers.text.cells import TIME_OF_DAY, kind_of
 from emgd.drivers.text.lines import (
     MAX_FRAME_LINES,
     N_REPEATS,
@@ -19,6 +19,8 @@ from emgd.drivers.text.lines import (
 _PRINTED_CELL = re.compile(
     r"[^\d:=][^:=]*[:=]\s*-?\d[^:]*|\d{3,} ?: ?-?\d[^:]*|.*->.*|(b'|[\[(<]\s*)-?\d[^:]*"
 )
+_STAMPED_LIST = re.compile(rf"\[{TIME_OF_DAY}\].*|{TIME_OF_DAY}\s+[-\d.]+(, ?[-\d.]+)+\s*")
+"""A terminal's stamp before a sketch's line, whose commas are no decimal ones."""
 _GROUPED = r"[-+]?[1-9]\d{{0,2}}(\{0}\d{{3}})+(\{1}\d+)?"
 _WITHOUT_NUMERALS = str.maketrans("", "", "0123456789+-.")
 _DATE = r"\d\d?\.\d\d?\.\d+"
@@ -105,6 +107,7 @@ def find_dialect(lines: Sequence[str]) -> Dialect | None:
         n_printed = sum(any(_is_printed(cell, delimiter) for cell in row) for row in rows)
         if delimiter == " ":  # Left 512 Right 498
             n_printed += sum(len(row) > 3 and row[0].isalpha() and row[2].isalpha() for row in rows)
+            n_printed += sum(bool(_STAMPED_LIST.fullmatch(line)) for line in lines)
         if 2 * n_printed <= len(rows):
             return Delimited(delimiter, *_grouping(cells))
     return printed or _find_printed(lines)
