@@ -6,13 +6,15 @@ The names here are public. They load on first use, so that ``emgd --help`` stays
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from emgd.drivers.errors import DriverError as DriverError
-from emgd.drivers.recordings.options import ReadOptions as ReadOptions
+from emgd.drivers.errors import DriverError
+from emgd.drivers.recordings.options import ReadOptions
 
 if TYPE_CHECKING:
-    from emgd.drivers.recordings.read import read_recording as read_recording
-    from emgd.drivers.recordings.recording import Recording as Recording
-    from emgd.drivers.simulation.wearer import SimulatedWearer as SimulatedWearer
+    from emgd.drivers.recordings.read import read_recording
+    from emgd.drivers.recordings.recording import Recording
+    from emgd.drivers.simulation.wearer import SimulatedWearer
+
+__all__ = ["DriverError", "ReadOptions", "Recording", "SimulatedWearer", "read_recording"]
 
 _MODULES = {
     "Recording": "recordings.recording",

@@ -132,7 +132,9 @@ class TextDecoder:
         if len(values) != n_lines * n_values + 1:
             return None
         last = text[text.rfind(b"\n") + 1 :].translate(_TO_SPACES).split(None, 1)[0]
-        self._last_line.cells[0] = last.decode()
+        self._last_line = self._last_line._replace(
+            cells=[last.decode(), *self._last_line.cells[1:]]
+        )
         return values[:-1].astype(np.float64, copy=False).reshape(n_lines, n_values)
 
     def _read_line(self, raw: bytes) -> list[_Row]:
@@ -209,7 +211,11 @@ class TextDecoder:
         return [row for parts in frames if parts for row in self._take(parts)]
 
     def _take(self, parts: list[Line]) -> list[_Row]:
-        values = [_value(cell) for line in parts for cell in line.cells]
+        cells = [cell for line in parts for cell in line.cells]
+        try:
+            values = list(map(float, cells))
+        except ValueError:
+            values = list(map(_value, cells))
         if not math.hypot(*values) < _LARGEST_VALUE:
             self._n_lost += 1
             return []

@@ -12,7 +12,7 @@ from emgd.drivers.errors import DriverError
 from emgd.drivers.recordings import columns
 from emgd.drivers.recordings.contents import Contents, LeftOut, NoRecordingError, check_size
 from emgd.drivers.recordings.options import NONE, ReadOptions
-from emgd.drivers.recordings.table.read import Column, read_columns
+from emgd.drivers.recordings.table.read import TableColumn, read_columns
 from emgd.drivers.samples import MAX_CHANNELS, Floats
 from emgd.drivers.text.names import Role, natural_order, role_of
 
@@ -137,7 +137,7 @@ def _choose_signal(variables: Sequence[Variable], options: ReadOptions) -> list[
     )
 
 
-def _columns(signal: Variable, variables: Sequence[Variable], is_alone: bool) -> list[Column]:
+def _columns(signal: Variable, variables: Sequence[Variable], is_alone: bool) -> list[TableColumn]:
     if len(signal.axes) > 2:
         raise DriverError(
             f"{signal.name!r} has the shape {signal.shape}, so it holds windows or trials. Save "
@@ -157,7 +157,7 @@ def _columns(signal: Variable, variables: Sequence[Variable], is_alone: bool) ->
         is_list = one.is_text and math.prod(one.shape) == len(names) <= MAX_CHANNELS
         if is_alone and is_list and _CHANNEL_NAMES.fullmatch(one.key) and len(names) > 1:
             names, role = one.texts(), None
-    return [Column(name, values[:, at], role) for at, name in enumerate(names)]
+    return [TableColumn(name, values[:, at], role) for at, name in enumerate(names)]
 
 
 def _companions(
@@ -176,7 +176,9 @@ def _companions(
     return sorted(wanted, key=lambda one: one.key != _NINAPRO_LABELS[0])
 
 
-def _companion_column(variable: Variable, variables: Sequence[Variable], n_rows: int) -> Column:
+def _companion_column(
+    variable: Variable, variables: Sequence[Variable], n_rows: int
+) -> TableColumn:
     role = "label" if variable.key == "y" else role_of(variable.key)
     words: list[str] = []
     values: Floats
@@ -196,7 +198,7 @@ def _companion_column(variable: Variable, variables: Sequence[Variable], n_rows:
                     values, words = values - values.min(), names
     values = np.pad(values[:n_rows], (0, max(n_rows - len(values), 0)), constant_values=np.nan)
     role = role if role in ("time", "label") else "unused"
-    return Column(
+    return TableColumn(
         variable.key if variable.key != variable.name.casefold() else variable.name,
         values,
         role,

@@ -8,7 +8,7 @@ from emgd.drivers.errors import DriverError
 from emgd.drivers.recordings import columns
 from emgd.drivers.recordings.contents import Contents, check_size
 from emgd.drivers.recordings.options import ReadOptions
-from emgd.drivers.recordings.table.read import Column, read_columns
+from emgd.drivers.recordings.table.read import TableColumn, read_columns
 
 
 def read(path: Path, options: ReadOptions) -> Contents:
@@ -24,7 +24,7 @@ def read(path: Path, options: ReadOptions) -> Contents:
         raise DriverError(f"it needs {missing} beside it. Copy that file too") from None
     names = zip(record.sig_name, columns.numbered(record.n_sig), record.units, strict=True)
     table = [
-        Column(name or numbered, record.p_signal[:, at], unit=unit or "")
+        TableColumn(name or numbered, record.p_signal[:, at], unit=unit or "")
         for at, (name, numbered, unit) in enumerate(names)
     ]
     return read_columns("WFDB", table, float(record.fs), options)

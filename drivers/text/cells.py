@@ -44,7 +44,7 @@ def number(cell: str, grouping: str = "") -> float:
 
 def clock_s(cell: str) -> float:
     """Seconds since midnight. NaN if the cell holds no time; ValueError if it is text."""
-    found = _TIME_OF_DAY.fullmatch(cell.strip())
+    found = _match_time(cell)
     if found is None:
         number(cell)
         return math.nan
@@ -61,4 +61,10 @@ def kind_of(cell: str, grouping: str = "") -> Kind:
     try:
         return "number" if math.isfinite(number(cell, grouping)) else "empty"
     except ValueError:
-        return "clock" if _TIME_OF_DAY.fullmatch(cell.strip()) else "text"
+        return "clock" if _match_time(cell) else "text"
+
+
+def _match_time(cell: str) -> re.Match[str] | None:
+    cell = cell.strip()
+    # A year after the time could be a value, unless a bracket ends it or a day's name begins it.
+    return _TIME_OF_DAY.fullmatch(f"{cell.rstrip(']')}]" if cell[:1].isalpha() else cell)

@@ -36,6 +36,10 @@ _DAMAGE = re.compile(r"^[-+.]$|^[-+.][ ,;|\t]|^\.|^[\w.]*\d|[ ,;|\t][-+.]$")
 _HEADING = "\t"  # marks the shape of a heading: no label holds a tab
 _PUNCTUATION = " \t,;|:=<>-\"'{}[]"
 
+_WITHOUT_NUMERALS = str.maketrans("", "", "0123456789-.")
+_MOST_KNOWN_LINES = 256
+_known_lines: dict[str, "tuple[re.Pattern[str], Line] | None"] = {}
+
 _Payload = TypeVar("_Payload")
 
 
@@ -51,6 +55,34 @@ class Line(NamedTuple):
 
 def parse_line(text: str) -> Line:
     """Split ``12:00:01.123 -> EMG: 512 mV, ENV: 3``. Fields that are only words are passed over."""
+    # A sketch prints the same words again and again, and a pattern made for them is far quicker.
+    words = text.translate(_WITHOUT_NUMERALS)
+    if (known := _known_lines.get(words)) and (found := known[0].fullmatch(text)):
+        return Line(known[1].shape, list(found.groups()), known[1].tail)
+    line = _parse(text)
+    if words not in _known_lines:
+        if len(_known_lines) >= _MOST_KNOWN_LINES:
+            _known_lines.clear()
+        _known_lines[words] = None
+    elif known is None:
+        _known_lines[words] = _pattern(text, line), line
+    return line
+
+
+def _pattern(text: str, line: Line) -> re.Pattern[str]:
+    """Matches the line with other values, or nothing if their digits could change its shape."""
+    literals = _VALUE.split(text)[::2]
+    trials = [_parse(value.join(literals)) for value in ("1", "-111.1")]
+    is_stable = all(
+        (one.shape, len(one.cells), one.tail) == (line.shape, len(literals) - 1, line.tail)
+        for one in trials
+    )
+    if not (line.cells and is_stable and len(text) < 2000):
+        return re.compile("(?!)")
+    return re.compile(r"(-?[0-9]+(?:\.[0-9]+)?)".join(map(re.escape, literals)))
+
+
+def _parse(text: str) -> Line:
     parts = _VALUE.split(text)
     if len(parts) == 1:
         parts = _LETTER_AND_VALUE.split(text)  # A512,B498

@@ -38,7 +38,7 @@ _MOST_CLASSES = 100
 _NO_LABEL = re.compile(r"[munµμ]?v|volts?|counts|ms|ok|end|eol|true|false|s?emg|.|.*[^\w ].*", re.I)
 
 
-class Column(NamedTuple):
+class TableColumn(NamedTuple):
     """One column of a table that is already in memory."""
 
     name: str
@@ -109,7 +109,7 @@ def read_text(file: IO[str], options: ReadOptions) -> Contents:
 
 
 def read_columns(
-    format_name: str, table: Sequence[Column], rate_hz: float | None, options: ReadOptions
+    format_name: str, table: Sequence[TableColumn], rate_hz: float | None, options: ReadOptions
 ) -> Contents:
     """Read arrays of one length by the rules that hold for a table of text."""
     names = [one.name for one in table]

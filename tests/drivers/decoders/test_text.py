@@ -13,6 +13,7 @@ from emgd.drivers.recordings.read import inspect_recording
 from emgd.drivers.simulation.encoder import TextEncoder
 from emgd.drivers.source import LinkCounters
 from tests.support.decoding import cut, decode
+from tests.support.sources import connected
 
 TEXT = load_profile("text")
 CUTS = st.lists(st.integers(0, 10**6), max_size=12)
@@ -216,6 +217,14 @@ def test_a_ramp_that_passed_for_a_counter_returns_when_it_levels_off():
 def test_a_stated_number_of_channels_keeps_the_clock():
     (block,) = TextDecoder(LinkCounters(), n_channels=3).feed(printed("{ms},{a},{b}"))
     assert block.samples[0].tolist() == [1500, A[0], B[0]]
+
+
+@pytest.mark.parametrize("form", ["{ms},{a},{b}", "a:{a}\nb:{b}"])
+def test_a_sketch_on_a_port(form):
+    with connected("text", 2) as (device, reader):
+        device.send_raw(b"Starting\n")
+        device.send_raw(printed(form, range(200)))
+        assert reader.take(150)[-1] in np.transpose([A, B]).tolist()[149:151]
 
 
 @pytest.mark.parametrize("line", ["Error: sensor 1 not found", "Connecting, attempt {n100}"])
