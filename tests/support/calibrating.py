@@ -48,15 +48,15 @@ def empty_batch(status, states=(), events=()):
 class Pupil:
     """Does what ``obeys`` makes of each cue; ``spoil`` may change the samples in place."""
 
-    def __init__(self, wearer=None, obeys=lambda cue: cue, spoil=lambda samples: None):
+    def __init__(self, wearer=None, obeys=lambda cue: cue, spoil=lambda samples: None, wake=None):
         self.wearer, self.obeys, self.spoil = wearer or SimulatedWearer(), obeys, spoil
         self.status = make_status(n_channels=self.wearer.n_channels, rate_hz=self.wearer.rate_hz)
-        self._cue = None
+        self._cue, self._wake = None, wake
 
     def batch(self, cue, duration_s=_STEP_S):
         if cue != self._cue:
             self._cue = cue
-            self.wearer.perform(cue and self.obeys(cue))
+            self.wearer.perform(cue and self.obeys(cue), brief=cue == self._wake)
         first, rate_hz = self.wearer.n_samples, self.wearer.rate_hz
         samples = self.wearer.read(round(duration_s * rate_hz))
         self.spoil(samples)

@@ -49,3 +49,14 @@ def saved(signal, folder):
 
 def starts(events):
     return [event.gesture for event in events if event.kind == "start"]
+
+
+def clips(names, duration_s=2.0):
+    """A recording for each name, from the middle of a hold; ``rest`` gives one with no label."""
+    made = []
+    for seed, name in enumerate(names):
+        gains = {**GAINS, "rest": (1,) * 4}
+        clip = performed([name], gains=gains, hold_s=duration_s, rest_s=0, lead_s=0, seed=seed)
+        labels = () if name == "rest" else clip.labels
+        made.append(LabelledSignal(clip.samples, clip.rate_hz, labels, f"{name}_{seed}.csv"))
+    return made

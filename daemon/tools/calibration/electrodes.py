@@ -11,13 +11,13 @@ from emgd.models.signal.quality import ADVICE, check_channels
 from emgd.models.signal.segmenter import Flags
 
 _WINDOW_S = 0.2
-_LEAST_RISE = 1.5  # times the level at rest
+_LEAST_RISE = 1.5  # of a repetition, in times the level at rest
 _LEAST_SHARE_OF_SQUEEZE = 0.03
 _TINY = 1e-12
 Limits = tuple[float, float] | None
 
 _DEAD = ("flat", "rail")
-_WEAKEST_RISE = 2.0  # times the level at rest
+_WEAKEST_RISE = 2.0  # of the squeeze, in times the level at rest
 _ADVICE = {
     **{str(quality): advice for quality, advice in ADVICE.items()},
     "weak": "is too weak, and barely saw the squeeze: move it onto the belly of a muscle, "
@@ -43,9 +43,10 @@ class EffortMeter:
         windows = filtered[len(filtered) % n_window :].reshape(-1, n_window, samples.shape[1])
         return np.asarray(np.sqrt(np.square(windows).mean(axis=1)))
 
-    def sustained(self, samples: Floats, n_before: int) -> Floats:
-        """The level (n_channels,) after ``n_before`` samples of rest; one jolt does not count."""
-        return np.asarray(np.sort(self.levels(samples)[n_before // self._n_window :], axis=0)[-2])
+    def sustained(self, samples: Floats, n_before: int, n_windows: int = 2) -> Floats:
+        """The level (n_channels,) reached in ``n_windows``, after ``n_before`` samples of rest."""
+        levels = self.levels(samples)[n_before // self._n_window :]
+        return np.asarray(np.sort(levels, axis=0)[-n_windows])
 
     def share(self, samples: Floats, full_levels: Floats) -> float:
         """The newest effort, from 0 at rest to 1 at ``full_levels``, on a logarithmic scale."""
@@ -55,11 +56,14 @@ class EffortMeter:
         )
         return float(min(rise / max(full, np.log(2)), 1))
 
-    def active_channels(self, samples: Floats, n_before: int, full_levels: Floats) -> Flags:
+    def active_channels(
+        self, samples: Floats, n_before: int, full_levels: Floats, is_brief: bool
+    ) -> Flags:
         """Which channels (n_channels,) rose above the ``n_before`` samples of rest."""
         quiet = np.maximum(self.levels(samples[:n_before]).min(axis=0), self.rest_levels)
         needed = np.maximum(_LEAST_RISE * quiet, quiet + _LEAST_SHARE_OF_SQUEEZE * full_levels)
-        return np.asarray(self.sustained(samples, n_before) > needed)
+        # One window may be a jolt of the leads, but it is all that a brief gesture fills.
+        return np.asarray(self.sustained(samples, n_before, 1 if is_brief else 2) > needed)
 
 
 class ElectrodeCheck:
@@ -97,9 +101,9 @@ class ElectrodeCheck:
             for old, new in zip(self.verdicts, now, strict=True)
         ]
 
-    def saw_effort(self, samples: Floats, n_before: int) -> bool:
+    def saw_effort(self, samples: Floats, n_before: int, is_brief: bool) -> bool:
         """Whether a live electrode rose above the ``n_before`` samples of rest."""
-        is_active = self.meter.active_channels(samples, n_before, self.full_levels)
+        is_active = self.meter.active_channels(samples, n_before, self.full_levels, is_brief)
         return any(is_active[channel - 1] for channel in self.live_channels)
 
 

@@ -9,6 +9,8 @@ import numpy as np
 
 from emgd.daemon.tools.calibration.electrodes import EffortMeter, ElectrodeCheck, Limits, describe
 from emgd.daemon.tools.calibration.plan import (
+    ACTIVITIES,
+    BRIEF_HINT,
     CHECK_S,
     COUNTDOWN_S,
     HINTS,
@@ -24,13 +26,9 @@ from emgd.models.labelled import IGNORE, Floats
 Phase = Literal["rest", "countdown", "hold", "paused", "question", "done"]
 WearerAnswer = Literal["again", "go-on"]
 
-MOVING_WARNING = (
-    "The daemon goes on sending gestures from its present model, so a connected device will move "
-    "while you calibrate. Switch it off or put it somewhere safe."
-)
 MAX_TRIES = 3
-_RECENT_S = 0.6  # lets the meter's filters settle, and shows a dead electrode
-_TYPICAL_RISE = 10.0  # fills the level bar until a squeeze has been measured
+_RECENT_S = 0.6  # the signal kept: enough for the meter's filters, and to show a dead electrode
+_TYPICAL_RISE = 10.0  # times rest, which fills the level bar until a squeeze has been measured
 
 Script = Generator["Stage", Any, None]
 """Yields stages; gets back the samples of a timed one, or the answer to a question."""
@@ -53,11 +51,13 @@ class Stage(NamedTuple):
     cue: str = ""
     hint: str = ""
     question: WearerQuestion | None = None
+    subject: str = ""
+    """What to call the cue, if not by its name."""
 
     def words(self) -> tuple[str, str, str]:
         """The verb, the subject and the hint."""
         hint = self.hint or HINTS.get(self.cue, "")
-        subject = "ordinary movement" if self.cue == IGNORE else self.cue
+        subject = self.subject or self.cue
         if self.phase == "countdown":
             return "Next", subject, hint
         if self.phase == "hold":
@@ -85,6 +85,8 @@ class Prompt(msgspec.Struct, frozen=True, kw_only=True):
     is_repeat: bool
     """The note says why something is asked for again."""
     question: WearerQuestion | None
+    can_skip: bool
+    """Only everyday movement is left."""
 
 
 class Take(NamedTuple):
@@ -169,6 +171,13 @@ class Sequencer:
         if self._stage.question:
             self._advance(answer)
 
+    def skip_movement(self) -> None:
+        """End here, if only everyday movement is left. Its finished activities are kept."""
+        if self._can_skip():
+            self._cues.clear()
+            self._pause_reason = ""
+            self._restart()
+
     def prompt(self) -> Prompt:
         stage = Stage("paused", hint=self._pause_reason) if self._pause_reason else self._stage
         verb, subject, hint = stage.words()
@@ -190,7 +199,11 @@ class Sequencer:
             note=self._note,
             is_repeat=self._is_repeat,
             question=stage.question,
+            can_skip=self._can_skip(),
         )
+
+    def _can_skip(self) -> bool:
+        return set(self._cues) == {IGNORE}
 
     def _level(self) -> float:
         if self._meter is None or self._recent is None or len(self._recent) < self._n_recent:
@@ -240,8 +253,12 @@ class Sequencer:
         if not joins:
             yield Stage("rest", LEAD_IN_S)
             self._n_spent = 0
-        before = yield Stage("countdown", COUNTDOWN_S, cue)
-        hold = yield Stage("hold", self._plan.hold_of_s(cue), cue)
+        is_brief, (countdown_s, hold_s) = cue == self._plan.wake, self._plan.times_s(cue)
+        subject, hint = "", BRIEF_HINT * is_brief
+        if cue == IGNORE:
+            subject, hint = list(ACTIVITIES.items())[-len(self._cues)]
+        before = yield Stage("countdown", countdown_s, cue, hint, subject=subject)
+        hold = yield Stage("hold", hold_s, cue, hint, subject=subject)
         self._note, self._is_repeat = "", False
         after = yield Stage("rest", RELAX_S)
         samples = np.concatenate([before, hold, after])
@@ -251,8 +268,10 @@ class Sequencer:
             if (yield self._ask_about(verdicts, "An electrode has failed")) == "go-on":
                 check.verdicts = verdicts
                 self.check = check if check.live_channels else None
-        elif cue in self._trusted or check.saw_effort(samples, len(before)):
-            self._keep(Take(cue, samples, len(before), len(hold), joins))
+        elif cue in self._trusted or check.saw_effort(samples, len(before), is_brief):
+            # Getting ready for an activity is movement too, and must not be learned as rest.
+            span = (0, len(samples)) if cue == IGNORE else (len(before), len(hold))
+            self._keep(Take(cue, samples, *span, joins))
             self._done_s += self._plan.cues_s([self._cues.popleft()])
             self._joins, self._n_failed[cue] = True, 0
         else:

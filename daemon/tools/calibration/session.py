@@ -18,16 +18,31 @@ from emgd.daemon.tools.calibration.plan import Plan
 from emgd.daemon.tools.calibration.sequencer import Sequencer, Take
 from emgd.drivers.recordings.edf.writer import EdfWriter
 from emgd.drivers.recordings.read import read_recording
+from emgd.models.errors import list_a_few
 from emgd.models.labelled import IGNORE
 from emgd.models.model import RATE_TOLERANCE, Model
 from emgd.models.recipes.options import RecipeOptions
 
-_LONGEST_GAP_S = 0.15  # a lost packet or two does not spoil a repetition
-_LONGEST_BACKLOG_S = 1.0  # beyond it, the wearer was not shown the cues that the samples get
+_LONGEST_GAP_S = 0.15  # within a repetition: a lost packet or two does not spoil it
+_LONGEST_BACKLOG_S = 1.0  # of unread signal: beyond it, the wearer saw the cues too late
 
 
 def default_folder(name: str) -> Path:
     return user_data_path("emgd") / name / "calibrations"
+
+
+def moving_warning(status: Status | None) -> str:
+    """What the daemon may do to a device during a calibration; empty if nothing."""
+    model = status.model if status else None
+    if status is None or model is None or (status.locked and not model.wake_gesture):
+        return ""
+    cure = "Lock the daemon first, or switch the device off."
+    if model.wake_gesture:
+        cure = f"Switch it off: a lock does not hold, since {model.wake_gesture} unlocks."
+    return (
+        "The daemon goes on with its present model, so a connected device may move while you "
+        f"calibrate. {cure}"
+    )
 
 
 def true_rate_hz(status: Status) -> float:
@@ -54,7 +69,7 @@ class Session:
         earlier: Sequence[Path] = (),
         present: Model | None = None,
     ) -> None:
-        self.plan, self.present = plan, present
+        self.plan, self.present, self._caution = plan, present, status.caution
         self.recordings = list(earlier)
         """Those that hold repetitions; this sitting's joins them with its first."""
         self._n_channels, self._rate_hz = status.n_channels or 0, true_rate_hz(status)
@@ -96,7 +111,7 @@ class Session:
         check = self.sequencer.check
         if check and options.channels is None:
             options = options._replace(channels=check.live_channels or None)
-        return Job(tuple(self.recordings), options, self.present)
+        return Job(tuple(self.recordings), options, self.present, self.plan.wake, self._caution)
 
     def take(self, batch: Batch, is_watched: bool = True) -> None:
         """Move on by the samples of ``batch``, or pause if they cannot be trusted."""
@@ -152,7 +167,7 @@ class Session:
             )
         if strangers := sorted(set(cues) - {*self.plan.gestures, IGNORE}):
             raise UsageError(
-                f"{path} holds {', '.join(strangers)}, which this calibration lacks. "
+                f"{path} holds {list_a_few(strangers)}, which this calibration lacks. "
                 "Name the same gestures as before with --gestures"
             )
         return cues

@@ -16,15 +16,16 @@ from emgd.daemon.service.child import ChildDaemon, child_daemon
 from emgd.drivers.profiles.load import load_profile
 from emgd.drivers.simulation.device import SimulatedDevice
 from emgd.drivers.simulation.simulate import simulate_device
-from emgd.drivers.simulation.wearer import GESTURES, ORDINARY_MOVEMENT, SimulatedWearer
+from emgd.drivers.simulation.wearer import DAILY_ACTIVITY, GESTURES, SimulatedWearer
 from emgd.drivers.transports.lsl_library import own_config
-from emgd.models.labelled import LabelledSignal
+from emgd.models.labelled import IGNORE, LabelledSignal
 from emgd.models.model_file import save_model
 from emgd.models.training import train
 
 DemoDevice = Literal["text", "envelope", "sleeve"]
 
 N_TRAINING_REPETITIONS = 4
+_TRAINING_ACTIVITY_S = 40.0
 _START_WAIT_S = 60.0
 _LOOPBACK = """\
 [ports]
@@ -47,7 +48,9 @@ class Rig:
     name: str
     """The daemon's."""
     gestures: tuple[str, ...]
-    """Those of its model; none if it has none."""
+    """Those of its model that start; none if it has none."""
+    wake: str | None
+    """The gesture that the wearer makes briefly, and the model's wake gesture."""
     wearer: SimulatedWearer
     device: SimulatedDevice
     daemon: ChildDaemon
@@ -57,7 +60,9 @@ class Rig:
 
     def perform(self, gesture: str | None) -> float:
         """Cue any gesture, or rest. Returns the ``time.monotonic`` at which the muscles react."""
-        n_ahead = self.wearer.perform(gesture) - self.wearer.n_samples
+        movement = DAILY_ACTIVITY if gesture == IGNORE else gesture
+        onset = self.wearer.perform(movement, brief=gesture == self.wake)
+        n_ahead = onset - self.wearer.n_samples
         return time.monotonic() + n_ahead / self.wearer.rate_hz
 
 
@@ -67,9 +72,13 @@ def running_rig(
     name: str | None = None,
     *,
     is_trained: bool = True,
+    wake: str | None = None,
     run_options: Sequence[str] = (),
 ) -> Iterator[Rig]:
-    """The wearer rests until cued. On leaving, no process, file or stream remains."""
+    """The wearer rests until cued. On leaving, no process, file or stream remains.
+
+    A model with a ``wake`` gesture begins locked.
+    """
     name = name or f"demo-{os.getpid()}"
     wearer = SimulatedWearer.envelope_board() if device == "envelope" else SimulatedWearer()
     gestures = () if not is_trained else GESTURES[:3] if device == "envelope" else GESTURES
@@ -80,7 +89,7 @@ def running_rig(
         )
         options = ["--device", device, *board.run_options, *run_options]
         if gestures:
-            _train(wearer, gestures, folder / "model.emgd")
+            _train(wearer, gestures, wake, folder / "model.emgd")
             options += ["--model", str(folder / "model.emgd")]
         stack.enter_context(board.playing(wearer.read))
         # A model that the daemon is handed must not outlast the rig.
@@ -88,12 +97,16 @@ def running_rig(
         daemon = stack.enter_context(child_daemon(name, options, environment))
         client = stack.enter_context(Client(name))
         _wait_until_healthy(daemon, board, client)
-        yield Rig(name, gestures, wearer, board, daemon, client, folder)
+        yield Rig(name, gestures, wake, wearer, board, daemon, client, folder)
 
 
-def _train(wearer: SimulatedWearer, gestures: Sequence[str], path: Path) -> None:
-    lesson = wearer.record([*gestures, ORDINARY_MOVEMENT], N_TRAINING_REPETITIONS)
-    save_model(train([LabelledSignal.of(lesson)]), path)
+def _train(wearer: SimulatedWearer, gestures: Sequence[str], wake: str | None, path: Path) -> None:
+    lessons = [
+        wearer.record(gestures, N_TRAINING_REPETITIONS, wake=wake),
+        wearer.record_daily_activity(_TRAINING_ACTIVITY_S),
+    ]
+    wearer.read(round(wearer.rate_hz))  # the arm comes to rest
+    save_model(train([LabelledSignal.of(lesson) for lesson in lessons], wake=wake), path)
 
 
 def _wait_until_healthy(daemon: ChildDaemon, board: SimulatedDevice, client: Client) -> None:

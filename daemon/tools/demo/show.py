@@ -15,12 +15,16 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 
 from emgd.daemon.client import Event
+from emgd.daemon.control import set_locked
 from emgd.daemon.tools.demo.rig import N_TRAINING_REPETITIONS, Rig
+from emgd.models.labelled import IGNORE
 
 HOLD_S, REST_S = 1.0, 0.7
+_BUSY_S = 3.0
+_WAKE_WAIT_S = 2.0
 _RECOVERY_WAIT_S = 4.0
 _FEWEST_CUES = 3
-_LAST_CUE_S = 20.0
+_LAST_CUE_S = 17.0
 """No cue begins later than this after the program did, so that a slow machine ends in time too."""
 _ROUTES = {
     "text": "lines of text over a pseudo-terminal",
@@ -68,7 +72,7 @@ class Examiner:
         self.cue: str | None = None
         self._rig = rig
         self._arrivals: queue.SimpleQueue[Arrival] = queue.SimpleQueue()
-        events = rig.client.events()
+        events = rig.client.events(with_lock=True)
 
         def listen() -> None:
             for event in events:
@@ -86,6 +90,19 @@ class Examiner:
         starts = [arrival for arrival in arrivals if arrival.event.event == "start"]
         names = tuple(str(start.event.gesture) for start in starts)
         return Attempt(gesture, names, starts[0].at_s - onset_s if starts else None)
+
+    def try_waking(self) -> float | None:
+        """Make the wake gesture. Gives the time from its onset to the unlock, if one came."""
+        onset_s = self._perform(self._rig.wake)
+        arrivals = self._collect(_WAKE_WAIT_S, until=lambda event: event.event == "unlock")
+        arrivals += self.rest()
+        return next((at_s - onset_s for event, at_s in arrivals if event.event == "unlock"), None)
+
+    def try_daily_activity(self) -> list[Event]:
+        """Be busy for a while. Gives the starts and toggles, all of which are false."""
+        self._perform(IGNORE)
+        arrivals = self._collect(_BUSY_S) + self.rest()
+        return [event for event, _ in arrivals if event.event in ("start", "lock", "unlock")]
 
     def try_unplugging(self, gesture: str) -> Outage:
         device = self._rig.device
@@ -136,15 +153,29 @@ def show_demo(rig: Rig, began_s: float) -> None:
         refresh_per_second=12,
         transient=True,
     ):
-        console.print(f"[bold]{_row('cue', 'event', 'delay', 'result')}")
         examiner.rest()
+        _show_waking(console, examiner, rig)
+        console.print(f"[bold]{_row('cue', 'event', 'delay', 'result')}")
         for cue in cues:
             if len(trials) < _FEWEST_CUES or time.monotonic() < began_s + _LAST_CUE_S:
                 trials.append(examiner.try_gesture(cue))
                 console.print(_trial_row(trials[-1]))
         console.print(f"\nNow the device is unplugged in the middle of a {rig.gestures[0]}.")
         _print_outage(console, examiner.try_unplugging(rig.gestures[0]))
+        console.print(f"\nStill unlocked, the arm does other things for {_BUSY_S:g} s.")
+        fired = [f"{event.event}/{event.gesture}" for event in examiner.try_daily_activity()]
+        console.print(f"  [red]false: {' '.join(fired)}" if fired else "  nothing started")
     _sum_up(console, trials)
+
+
+def _show_waking(console: Console, examiner: Examiner, rig: Rig) -> None:
+    console.print(f"The daemon begins locked, until the wearer makes a {rig.wake}.")
+    if (delay_s := examiner.try_waking()) is None:
+        console.print("  [red]it was missed, so the demo unlocks as emgd unlock would\n")
+        set_locked(False, rig.name)
+        examiner.rest()
+    else:
+        console.print(f"  unlock came after {_milliseconds(delay_s)}\n")
 
 
 def _introduce(console: Console, rig: Rig) -> None:
@@ -154,7 +185,8 @@ def _introduce(console: Console, rig: Rig) -> None:
     steps.add_column(style="cyan")
     steps.add_row("wearer", f"simulated; {signal} at {wearer.rate_hz:g} Hz")
     steps.add_row(
-        "model", f"{', '.join(rig.gestures)}; from {N_TRAINING_REPETITIONS} repetitions each"
+        "model",
+        f"{', '.join(rig.gestures)}, {rig.wake}; from {N_TRAINING_REPETITIONS} repetitions each",
     )
     steps.add_row("device", f"sends unseen repetitions as {_ROUTES[rig.device.profile.name]}")
     steps.add_row("daemon", f"the real emgd run, named {rig.name}, heard over LSL")
@@ -165,7 +197,8 @@ def _introduce(console: Console, rig: Rig) -> None:
 
 def _present_state(rig: Rig, cue: str | None) -> Table:
     state, line = rig.client.state(), Table.grid(padding=(0, 2), pad_edge=True)
-    heard = f"[bold]{state.gesture or 'rest':<18}" if state.healthy else f"[red]{state.fault:<18}"
+    idle, cue = "locked" if state.locked else "rest", "busy" if cue == IGNORE else cue
+    heard = f"[bold]{state.gesture or idle:<18}" if state.healthy else f"[red]{state.fault:<18}"
     strength = ProgressBar(
         1, state.strength, width=18, complete_style="cyan", finished_style="cyan"
     )

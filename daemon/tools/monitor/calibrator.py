@@ -7,7 +7,7 @@ from typing import Literal
 import msgspec
 
 from emgd.daemon.control import Status
-from emgd.daemon.errors import USER_ERRORS, UsageError
+from emgd.daemon.errors import USER_ERRORS, UsageError, user_message
 from emgd.daemon.streams.subscription import Batch
 from emgd.daemon.tools.calibration.outcome import (
     Handover,
@@ -62,7 +62,7 @@ class Calibrator:
                 job = session.job(RecipeOptions(make_recipe(), None, None, None))
                 self._task = asyncio.create_task(self._train(job))
         except USER_ERRORS as error:
-            self._halt(f"{error}.")
+            self._halt(f"{user_message(error)}.")
 
     async def start(self, plan: Plan) -> None:
         present = await asyncio.to_thread(model_of_daemon, self._name) if plan.is_short else None
@@ -77,6 +77,10 @@ class Calibrator:
     def answer(self, answer: WearerAnswer) -> None:
         if session := self._expect("recording"):
             session.sequencer.answer(answer)
+
+    def skip(self) -> None:
+        if session := self._expect("recording"):
+            session.sequencer.skip_movement()
 
     def stop(self) -> None:
         if self.view.stage == "recording":
@@ -117,7 +121,7 @@ class Calibrator:
         try:
             outcome = await asyncio.to_thread(fit_apart, job)
         except Exception as error:
-            self._halt(f"training failed: {error}.")
+            self._halt(f"training failed: {user_message(error)}.")
             if not isinstance(error, USER_ERRORS):
                 raise
             return

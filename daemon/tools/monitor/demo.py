@@ -1,18 +1,20 @@
 """``emgd demo --monitor``: the page, on a simulated wearer who keeps going and follows cues."""
 
-import itertools
 import random
 import sys
 import threading
+from collections.abc import Iterator
 from contextlib import suppress
 
 from emgd.daemon.control import NoDaemonError, read_status
 from emgd.daemon.tools.calibration.cues import follow_cues
 from emgd.daemon.tools.demo.rig import Rig
 from emgd.daemon.tools.monitor.server import listen, serve
+from emgd.models.labelled import IGNORE
 
 _HOLD_RANGE_S = (1.0, 2.0)
 _REST_S = 1.1
+_BUSY_S = 4.0
 _FORCE_RANGE = (0.75, 1.15)
 
 
@@ -35,15 +37,29 @@ def serve_demo(rig: Rig, http_port: int | None) -> None:
 
 
 def _idle(rig: Rig, is_cued: threading.Event, is_over: threading.Event) -> None:
-    """Between calibrations, go through the gestures of whichever model is in use."""
+    """Between calibrations, act out a day with whichever model is in use."""
     whims = random.Random(0)
-    for turn in itertools.count():
+    for cue in _day(rig.name):
         if is_over.wait(_REST_S):
             return
+        if cue and not is_cued.is_set():
+            if cue in (IGNORE, rig.wake):
+                rig.perform(cue)
+            else:
+                rig.wearer.perform(cue, whims.uniform(*_FORCE_RANGE))
+            is_cued.wait(_BUSY_S if cue == IGNORE else whims.uniform(*_HOLD_RANGE_S))
+            rig.perform(None)
+
+
+def _day(name: str) -> Iterator[str | None]:
+    """Endlessly: unlock, make each gesture, lock, and do other things. None is a pause."""
+    while True:
+        yield None
         with suppress(NoDaemonError):
-            model = read_status(rig.name).model
-            if model and not is_cued.is_set():
-                gesture = model.gestures[turn % len(model.gestures)]
-                rig.wearer.perform(gesture, whims.uniform(*_FORCE_RANGE))
-                is_cued.wait(whims.uniform(*_HOLD_RANGE_S))
-                rig.perform(None)
+            status = read_status(name)
+            if model := status.model:
+                wake = model.wake_gesture
+                yield wake if status.locked else None
+                yield from (gesture for gesture in model.gestures if gesture != wake)
+                yield None if read_status(name).locked else wake
+                yield IGNORE

@@ -20,11 +20,12 @@ import msgspec
 from aiohttp import WSMsgType, web
 from aiohttp.typedefs import Handler
 
-from emgd.daemon.errors import USER_ERRORS, UsageError
+from emgd.daemon.control import set_locked
+from emgd.daemon.errors import USER_ERRORS, UsageError, user_message
 from emgd.daemon.signals import ending_signals
 from emgd.daemon.streams.subscription import Subscription
 from emgd.daemon.tools.calibration.plan import DEFAULT_HOLD_S, DEFAULT_REPETITIONS, PRESETS, Plan
-from emgd.daemon.tools.calibration.sequencer import MOVING_WARNING
+from emgd.daemon.tools.calibration.session import moving_warning
 from emgd.daemon.tools.monitor import DEFAULT_HTTP_PORT
 from emgd.daemon.tools.monitor.calibrator import Calibrator
 from emgd.daemon.tools.monitor.view import View
@@ -101,6 +102,7 @@ def make_app(name: str, folder: Path) -> web.Application:
     app.cleanup_ctx.append(monitor.follow_daemon)
     app.router.add_get("/live", monitor.feed)
     app.router.add_post("/calibration/{action}", monitor.act)
+    app.router.add_post("/{action:lock|unlock}", monitor.act)
     for file in files("emgd.daemon.tools.monitor").joinpath("page").iterdir():
         route = "/" if file.name == "index.html" else f"/{file.name}"
         content_type = _TYPES.get(Path(file.name).suffix, "image/svg+xml")
@@ -179,7 +181,7 @@ class _Monitor:
         try:
             answer = await self._act(request.match_info["action"], await request.read())
         except (*USER_ERRORS, msgspec.DecodeError, UnicodeError) as error:
-            raise web.HTTPBadRequest(text=str(error)) from error
+            raise web.HTTPBadRequest(text=user_message(error)) from error
         return web.json_response(answer)
 
     async def _act(self, action: str, body: bytes) -> dict[str, object]:
@@ -190,7 +192,7 @@ class _Monitor:
                     "presets": PRESETS,
                     "repetitions": DEFAULT_REPETITIONS,
                     "hold_s": DEFAULT_HOLD_S,
-                    "moving_warning": MOVING_WARNING,
+                    "moving_warning": moving_warning(self._view.status),
                 }
             case "duration":
                 return {"duration_s": msgspec.json.decode(body, type=Plan).duration_s()}
@@ -198,6 +200,10 @@ class _Monitor:
                 await calibrator.start(msgspec.json.decode(body, type=Plan))
             case "again" | "go-on":
                 calibrator.answer(action)
+            case "skip":
+                calibrator.skip()
+            case "lock" | "unlock":
+                await asyncio.to_thread(set_locked, action == "lock", self._view.name)
             case "stop":
                 calibrator.stop()
             case "resume":
@@ -213,7 +219,10 @@ class _Monitor:
 
 @web.middleware
 async def refuse_foreign(request: web.Request, handler: Handler) -> web.StreamResponse:
-    """A foreign Host means DNS rebinding; a foreign Origin, another site's script or form."""
+    """Keep other web sites away: the page shows body signals, and can unlock and swap a model.
+
+    A foreign Host means DNS rebinding; a foreign Origin, another site's script or form.
+    """
     host = request.headers.get("Host", "")
     if not _LOOPBACK_HOST.fullmatch(host):
         raise web.HTTPForbidden(text="Foreign Host. Open this page as localhost or 127.0.0.1")

@@ -8,6 +8,7 @@ from typing import Literal
 import msgspec
 
 from emgd.daemon.control import Status
+from emgd.daemon.errors import user_message
 from emgd.daemon.streams.detail import EventMessage, StateMessage
 from emgd.daemon.streams.subscription import Batch
 from emgd.daemon.tools.monitor.traces import Columns, Traces
@@ -33,6 +34,7 @@ class ModelView(msgspec.Struct, frozen=True):
     gestures: tuple[str, ...]
     open_energy: float
     close_energy: float
+    wake_gesture: str | None
 
 
 class DaemonView(msgspec.Struct, frozen=True):
@@ -45,6 +47,9 @@ class DaemonView(msgspec.Struct, frozen=True):
     unit: str = ""
     quality: tuple[str, ...] = ()
     model: ModelView | None = None
+    is_locked: bool | None = None
+    """None while there is no daemon to ask."""
+    advice: str | None = None
 
 
 class Present(msgspec.Struct, frozen=True):
@@ -56,7 +61,7 @@ class Present(msgspec.Struct, frozen=True):
 class Entry(msgspec.Struct, frozen=True):
     """A line of the event list; a gesture's start and end share one."""
 
-    kind: Literal["gesture", "fault", "ready"]
+    kind: Literal["gesture", "fault", "ready", "lock"]
     text: str
     unix_s: float
     duration_s: float | None = None
@@ -82,8 +87,10 @@ class View:
             self._end_gesture(time.time() - self.entries[-1].unix_s if self.entries else 0.0)
             self.entries.append(Entry("fault", "daemon gone", time.time()))
             self._state = StateMessage()
-        elif status is not None and self.status is None and self.entries:
-            self.entries.append(Entry("ready", "daemon back", time.time()))
+        elif status is not None and self.status is None:
+            self._state = msgspec.structs.replace(self._state, locked=status.locked)
+            if self.entries:
+                self.entries.append(Entry("ready", "daemon back", time.time()))
         for event in batch.events:
             self._log(event)
         gestures = status.model.gestures if status and status.model else ()
@@ -118,10 +125,14 @@ class View:
         shown = None
         if model := status.model:
             file = Path(model.path).name if model.path else "not stored"
-            shown = ModelView(file, model.gestures, model.open_energy, model.close_energy)
+            shown = ModelView(
+                file, model.gestures, model.open_energy, model.close_energy, model.wake_gesture
+            )
         quality = status.quality or unknown
+        device, state = " · ".join(facts), self._state
+        advice = state.advice and user_message(state.advice)
         return DaemonView(
-            self.name, alarm, is_flowing, " · ".join(facts), status.unit, quality, shown
+            self.name, alarm, is_flowing, device, status.unit, quality, shown, state.locked, advice
         )
 
     def _absence(self) -> Alarm:
@@ -140,6 +151,9 @@ class View:
             self._end_gesture(event.t - self._start_t)
         elif event.event == "fault":
             self.entries.append(Entry("fault", event.reason or "fault", time.time()))
+        elif event.event in ("lock", "unlock"):
+            text = f"{event.event}ed" + (f" by {event.gesture}" if event.gesture else "")
+            self.entries.append(Entry("lock", text, time.time()))
         else:
             self.entries.append(Entry("ready", event.event, time.time()))
 

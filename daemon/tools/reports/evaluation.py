@@ -219,11 +219,12 @@ def _conclusion(score: ModelScore) -> str:
             f"{3 * 3600 / idle_s:.0f} an hour with 95% confidence."
         )
     ((worst, count),) = counts.most_common(1)
-    lock = "" if score.model.wake_gesture else ", or train with --wake"
-    return (
-        f"{worst} fires most: {count} of {counts.total()}. For fewer, teach the model such a "
-        f"recording as ignore with emgd adapt, raise --caution{lock}."
-    )
+    cure = "For fewer, raise --caution, or teach the model with: emgd adapt --ignore FILE."
+    if worst == score.model.wake_gesture:
+        cure = "Choose a wake gesture that you never make by chance."
+    elif score.model.wake_gesture is None:
+        cure += " A --wake gesture keeps it locked while you do other things."
+    return f"{worst} fires most: {count} of {counts.total()}. {cure}"
 
 
 def _gesture_tables(confusion: Confusion, unit: str) -> list[Table]:

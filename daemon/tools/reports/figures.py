@@ -69,7 +69,9 @@ class GestureStyles:
         for name, text, key in zip(gestures, texts, short_keys(gestures), strict=True):
             is_clear = texts.count(text) == 1 and missing.isdisjoint(text)
             self.labels[name] = text if is_clear else f"#{key}"
-            keyed += [] if is_clear else [f"#{key} is {name}"]
+            if not is_clear:  # the browser may lack the font too
+                codes = " ".join(f"U+{ord(letter):04X}" for letter in text if letter in missing)
+                keyed.append(f"#{key} is {name}" + f" ({codes})" * bool(codes))
         self.key = f" {'; '.join(keyed)}." if keyed else ""
         """For the end of a caption."""
 
@@ -270,7 +272,7 @@ def _draw_energy(axes: Axes, trace: Trace) -> None:
     across = axes.get_xaxis_transform()
     axes.broken_barh(spans_s, (0, 1), transform=across, facecolor=BLUE, alpha=0.15, label="segment")
     # The default labels are mathematical text, which is switched off.
-    axes.yaxis.set_major_formatter("{x:.3g}")
+    axes.yaxis.set_major_formatter("{x:g}")
     axes.yaxis.set_minor_formatter(NullFormatter())
     axes.set(ylabel="Energy")
     axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))

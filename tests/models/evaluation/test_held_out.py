@@ -3,11 +3,12 @@ import pytest
 from rich.console import Console
 
 from emgd.daemon.tools.reports.held_out import print_held_out
+from emgd.models.evaluation.confusion import Confusion
 from emgd.models.evaluation.held_out import HeldOut, check_held_out, score_model
 from emgd.models.recipes.catalog import RECIPES, make_recipe
 from emgd.models.recipes.training_set import gather
 from emgd.models.training import train
-from tests.support.studies import CYCLE, GAINS, performed
+from tests.support.studies import CYCLE, GAINS, clips, performed
 
 
 def checked(signal, name="transient", **changes):
@@ -48,6 +49,29 @@ def test_a_gesture_too_weak_for_the_model_is_missed():
     result = score_model(train([performed()], "thumb"), [weak])
     assert result.confusion.counts[1] == [0, 0, 0, 4]
     assert "open gave no event in 4 of 4" in printed(result)
+
+
+@pytest.mark.parametrize("names", [CYCLE * 4, CYCLE * 2 + ("rest",), CYCLE])
+def test_clips_with_no_onset_are_checked(names):
+    signals = clips(names)
+    result = check_held_out(signals, make_recipe(), gather(signals).frontend)
+    assert result.confusion.accuracy > 80
+    assert ("parts of one clip" in printed(result)) == (names == CYCLE)
+
+
+@pytest.mark.parametrize(
+    ("names", "heads"),
+    [
+        (("10", "2"), "2 10"),
+        (("10 fingers", "2 fingers"), "A B"),
+        (("grip10", "grip2"), "1 2"),
+    ],
+)
+def test_numbered_gestures_sort_as_numbers_and_no_column_bears_another_number(names, heads):
+    header, _, *rows = printed(HeldOut(Confusion(names, [[7, 0, 0], [1, 5, 0]]))).splitlines()[1:5]
+    assert header.split()[3:-1] == heads.split()
+    assert [name in row for name, row in zip(names[::-1], rows, strict=True)] == [True, True]
+    assert [row.split()[-3:] for row in rows] == [["5", "1", "·"], ["·", "7", "·"]]
 
 
 def test_too_few_repetitions_give_a_reason():

@@ -9,7 +9,7 @@ from emgd.models.errors import ModelError
 from emgd.models.evaluation.splits import given_split, split
 from emgd.models.labelled import Label, LabelledSignal
 from emgd.models.repetitions import entity, gesture_labels
-from tests.support.studies import CYCLE, performed
+from tests.support.studies import CYCLE, clips, performed
 
 
 def numbered(signal, offset=0):
@@ -69,6 +69,34 @@ def test_long_rest_and_movement_to_ignore_reach_every_fold():
     signal = dataclasses.replace(signal, labels=(Label("ignore", 1, 15), *signal.labels))
     for fold in split([signal], "repetition"):
         assert "ignore" in {label.name for piece in fold.train for label in piece.labels}
+
+
+def test_every_fold_tests_a_part_of_each_activity():
+    signal = performed(CYCLE * 2, lead_s=70)
+    activities = [Label("ignore", onset_s, 20) for onset_s in (0, 20, 40)]
+    signal = dataclasses.replace(numbered(signal), labels=(*activities, *signal.labels))
+    for fold in split([signal], "repetition"):
+        tested_s = np.array(numbers_in(trial.alone() for trial in fold.test)) / 200
+        assert np.histogram(tested_s, [0, 20, 40, 60])[0].min() > 200 * 6
+
+
+@pytest.mark.parametrize("n_rest", [1, 3])
+def test_clips_stay_whole_and_every_fold_trains_on_rest(n_rest):
+    folds = split(clips([*CYCLE * 3, *["rest"] * n_rest]), "repetition")
+    assert len(folds) == 3
+    for fold in folds:
+        assert not {one.name for one in fold.train} & {trial.signal.name for trial in fold.test}
+        assert any(not one.labels for one in fold.train)
+        assert fold.divided == ()
+
+
+def test_a_gestures_only_clip_is_divided_in_time_and_the_fold_says_so():
+    signals = [numbered(one, 1000 * at) for at, one in enumerate(clips(["fist", "open", "open"]))]
+    for fold in split(signals, "repetition", 2):
+        test = [trial.signal for trial in fold.test]
+        assert sorted(numbers_in([*fold.train, *test])) == numbers_in(signals)
+        assert [label.name for one in test for label in one.labels] == ["fist", "open"]
+        assert fold.divided == ("fist",)
 
 
 def test_gaps_stay_on_their_samples():

@@ -18,6 +18,7 @@ from emgd.daemon.tools.calibration.cues import follow_cues
 from emgd.daemon.tools.calibration.outcome import model_of_daemon
 from emgd.daemon.tools.calibration.session import default_folder
 from emgd.daemon.tools.cli.model_output import check_output
+from emgd.models.caution import DEFAULT_CAUTION
 from emgd.models.errors import ModelError
 from emgd.models.model import Model
 from emgd.models.model_file import load_model
@@ -34,6 +35,7 @@ class Setting(NamedTuple):
     output: Path | None
     """A file for the model, beside any that a running daemon keeps."""
     gestures: tuple[str, ...]
+    wake: str | None
     """Those of the present model."""
     present: Model | None
     """The model to adapt, in the short form."""
@@ -49,10 +51,10 @@ def open_setting(
     flags: dict[str, Any],
     is_short: bool,
 ) -> Iterator[Setting]:
-    """``flags`` are those of ``emgd run`` that open a device."""
+    """``flags`` are those of ``emgd run`` that open a device, and its caution."""
     given = [f"--{key}" for key, value in flags.items() if value is not None]
     config = None
-    if given or config_path:
+    if set(given) - {"--caution"} or config_path:
         config = load_config(config_path, name=name, model=model, **flags)
     name = config.name if config else name or DEFAULT_NAME
     try:
@@ -78,13 +80,14 @@ def open_setting(
 
 
 @contextmanager
-def simulated_setting(is_short: bool) -> Iterator[Setting]:
+def simulated_setting(is_short: bool, wake: str | None, caution: float | None) -> Iterator[Setting]:
     """A simulated wearer who follows the cues, on a daemon that vanishes afterwards."""
     from emgd.daemon.tools.demo.rig import lsl_on_loopback, running_rig
 
+    run_options = [] if caution is None else ["--caution", str(caution)]
     with (
         lsl_on_loopback(),
-        running_rig(is_trained=is_short) as rig,
+        running_rig(is_trained=is_short, wake=wake, run_options=run_options) as rig,
         follow_cues(rig.name, rig.perform),
     ):
         yield _of_daemon(read_status(rig.name), None, is_short)._replace(
@@ -104,6 +107,7 @@ def _of_daemon(status: Status, output: Path | None, is_short: bool) -> Setting:
         default_folder(name),
         output,
         status.model.gestures if status.model else (),
+        status.model.wake_gesture if status.model else None,
         model_of_daemon(name) if is_short else None,
         shlex.join(["emgd", "listen", *_name_flag(name)]),
     )
@@ -128,6 +132,7 @@ def _of_device(config: Config, is_short: bool) -> Iterator[Setting]:
             default_folder(config.name),
             output,
             present.gestures if present else (),
+            present.wake_gesture if present else None,
             present if is_short else None,
             shlex.join([*run, "--model", config.model] if config.model else run),
         )
@@ -153,7 +158,9 @@ def _running(name: str) -> Status | None:
 
 
 def _device_flags(config: Config) -> list[str]:
-    values = {key: getattr(config, key) for key in ("device", "port", "address", "baud", "rate")}
+    keys = ("device", "port", "address", "adapter", "baud", "rate")
+    values = {key: getattr(config, key) for key in keys}
+    values["caution"] = None if config.caution == DEFAULT_CAUTION else config.caution
     pairs = [(f"--{key}", str(value)) for key, value in values.items() if value is not None]
     flags = [word for pair in pairs for word in pair]
     return [*flags, "--network"] if config.network else flags

@@ -1,12 +1,15 @@
 """A calibration in a terminal, which may be at the far end of an SSH link."""
 
 import math
+import os
+import select
 import shlex
 import sys
 import termios
 import time
-from collections.abc import Sequence
-from contextlib import closing
+import tty
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from rich.align import Align
@@ -26,22 +29,23 @@ from emgd.daemon.tools.calibration.outcome import (
     Outcome,
     fit_apart,
     hand_to_daemon,
+    risk,
     store,
     withhold,
 )
 from emgd.daemon.tools.calibration.plan import Plan
 from emgd.daemon.tools.calibration.sequencer import (
-    MOVING_WARNING,
     Prompt,
     WearerAnswer,
     WearerQuestion,
 )
-from emgd.daemon.tools.calibration.session import Session
+from emgd.daemon.tools.calibration.session import Session, moving_warning
 from emgd.daemon.tools.cli.calibration.setting import Setting
 from emgd.daemon.tools.reports.held_out import print_held_out
 from emgd.daemon.tools.reports.terminal import print_text
 from emgd.drivers.errors import DriverError
 from emgd.models.errors import ModelError
+from emgd.models.labelled import IGNORE
 from emgd.models.recipes.options import RecipeOptions
 
 NOT_IN_USE_STATUS = 1
@@ -49,6 +53,7 @@ STOPPED_STATUS = 130
 _SIGNAL_WAIT_S = 20.0
 _HOPELESS_AFTER_S = 2.0
 _HOPELESS_FAULTS = ("no-permission", "busy", "no-bluetooth")
+_SKIP_KEY = b"\t"  # not Enter or a letter, since one activity is typing
 _WIDTH = 76
 _REDRAW_S = 0.1
 _STYLES = {"hold": "bold black on cyan", "paused": "bold white on red"}
@@ -100,8 +105,14 @@ def _introduce(session: Session, status: Status, console: Console) -> None:
     print_text(
         "Make each gesture when its line says NOW, and hold it with moderate force.", console
     )
-    if status.model:
-        console.print(MOVING_WARNING, style="bold yellow")
+    if plan.wake:
+        print_text(
+            f"{plan.wake} will lock and unlock: make it briefly, and do not hold it.", console
+        )
+    if IGNORE in plan.cues():
+        print_text("A minute of everyday movement comes last. You can skip it.", console)
+    if warning := moving_warning(status):
+        print_text(warning, console, "bold yellow")
     choose("Press Enter to start.", (), console)
 
 
@@ -115,8 +126,10 @@ def _conclude(outcome: Outcome, setting: Setting, session: Session, console: Con
         print_text(
             f"Not recognized: {', '.join(outcome.weak)}. Take the full calibration.", results
         )
+    for note in outcome.notes:
+        print_text(note, results, "yellow")
     fates = [withhold(outcome)]
-    question = "This model would often move a device wrongly, or not at all. Use it anyway? [y/N]"
+    question = f"Careful: {risk(outcome)}. Use it anyway? [y/N]"
     if outcome.is_good or choose(question, ("n", "y"), console) == "y":
         fates = _hand_over(outcome, setting)
     for fate in fates:
@@ -165,9 +178,14 @@ def _cue(session: Session, subscription: Subscription, console: Console) -> Wear
     """Show cues until the end or a question. A pipe gets a line for each, in place of the panel."""
     shown: tuple[str, ...] = ()
     shown_left_s = math.inf
-    with Live(console=console, auto_refresh=False, transient=True) as live:
+    with (
+        _keyboard() as read_keys,
+        Live(console=console, auto_refresh=False, transient=True) as live,
+    ):
         while True:
             session.take(subscription.poll())
+            if _SKIP_KEY in read_keys():
+                session.sequencer.skip_movement()
             if session.sequencer.question or session.sequencer.is_done:
                 return session.sequencer.question
             prompt = session.sequencer.prompt()
@@ -179,6 +197,22 @@ def _cue(session: Session, subscription: Subscription, console: Console) -> Wear
             elif words != shown:
                 print_text(" ".join(filter(None, (f"[{prompt.position}]", *words))), console)
             shown = words
+
+
+@contextmanager
+def _keyboard() -> Iterator[Callable[[], bytes]]:
+    """Yields a function that gives the keys hit since its last call. They are not echoed."""
+    if not sys.stdin.isatty():
+        yield bytes
+        return
+    keys = sys.stdin.fileno()
+    settings = termios.tcgetattr(keys)
+    tty.setcbreak(keys)
+    try:
+        yield lambda: os.read(keys, 1024) if select.select([keys], [], [], 0)[0] else b""
+    finally:
+        with suppress(termios.error):  # the link may have dropped
+            termios.tcsetattr(keys, termios.TCSAFLUSH, settings)
 
 
 def _panel(prompt: Prompt) -> RenderableType:
@@ -197,7 +231,8 @@ def _panel(prompt: Prompt) -> RenderableType:
         bars.add_row(label, bar, figure)
     note = Text(prompt.note, "bold yellow" if prompt.is_repeat else "green", justify="center")
     body = Group(cue, Text(prompt.hint, justify="center"), Text(), bars, Text(), note)
-    panel = Panel(body, title=prompt.position, subtitle="Ctrl-C stops, and loses nothing")
+    keys = "Tab skips everyday movement. " * prompt.can_skip + "Ctrl-C stops, and loses nothing"
+    panel = Panel(body, title=prompt.position, subtitle=keys)
     return Align.left(panel, width=_WIDTH)
 
 

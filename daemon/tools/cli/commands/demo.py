@@ -33,8 +33,8 @@ def command(
 ) -> None:
     """See the whole job with no hardware, in under 30 seconds.
 
-    Trains on a simulated wearer, plays new repetitions into the real daemon,
-    and shows each cue beside the event that came over LSL.
+    Trains on a simulated wearer, plays a wake gesture, new repetitions and daily activity into
+    the real daemon, and shows each cue beside the event that came over LSL.
     """
     began_s = time.monotonic()
     if http_port is not None and not monitor:
@@ -43,8 +43,9 @@ def command(
     stop_as_on_ctrl_c()
     print("Training on a simulated wearer, and starting the daemon...", file=sys.stderr)
     from emgd.daemon.tools.demo.rig import lsl_on_loopback, running_rig
+    from emgd.drivers.simulation.wearer import WAKE_GESTURE
 
-    with lsl_on_loopback(), running_rig(device, name) as rig:
+    with lsl_on_loopback(), running_rig(device, name, wake=WAKE_GESTURE) as rig:
         if monitor:
             from emgd.daemon.tools.monitor.demo import serve_demo
 

@@ -20,10 +20,9 @@ function show(wanted) {
     return;
   }
   if (!dialog.open) dialog.showModal();
-  const choice = view === "setup" && $(view).querySelector(":checked");
-  (choice || $(view).querySelector(".primary:not([hidden]), button:only-of-type"))?.focus({
-    preventScroll: true,
-  });
+  // No button has the focus during the cues, since one of the activities is typing.
+  const first = view === "setup" ? ":checked" : ".primary:not([hidden])";
+  (view === "cue" ? $(view) : $(view).querySelector(first))?.focus({ preventScroll: true });
 }
 
 export async function openSetup(daemon) {
@@ -56,6 +55,7 @@ function showCue(prompt) {
   setText("cue-hint", prompt.hint);
   setText("cue-note", prompt.note);
   $("cue-note").className = prompt.is_repeat ? "warning" : "";
+  $("skip").hidden = !prompt.can_skip;
   setText("cue-count", prompt.position);
   setText("cue-left", `${minutes(prompt.total_left_s)} left`);
   $("cue-progress").value = prompt.progress;

@@ -4,9 +4,10 @@
 import { hideCalibration, isCalibrating, openSetup, showCalibration } from "./calibration.js";
 import { $ } from "./dom.js";
 import { COLUMNS_PER_S, History } from "./history.js";
-import { showDaemon, showEvents, showPresent } from "./live.js";
+import { showAdvice, showDaemon, showEvents, showPresent } from "./live.js";
 import { drawPlots, readColours } from "./plots.js";
 import { forgetScale } from "./scale.js";
+import { ask } from "./setup.js";
 
 const SILENCE_MS = 3000;
 const RECONNECT_MS = 1000;
@@ -44,7 +45,7 @@ function connect() {
 }
 
 function showOffline() {
-  const offline = { ...daemon, alarm: NO_MONITOR, is_flowing: false };
+  const offline = { ...daemon, alarm: NO_MONITOR, is_flowing: false, is_locked: null, advice: null };
   hideCalibration();
   showDaemon(offline);
   showPresent(offline, {});
@@ -98,6 +99,10 @@ function setTheme(theme) {
 $("theme").addEventListener("click", () => {
   const isDark = (localStorage.theme ?? (prefersDark.matches ? "dark" : "light")) === "dark";
   setTheme((localStorage.theme = isDark ? "light" : "dark"));
+});
+$("lock").addEventListener("click", () => {
+  $("lock").blur(); // a wearer who goes on to type must not press it again with a space
+  ask(daemon.is_locked ? "unlock" : "lock").catch((error) => showAdvice(error.message));
 });
 $("calibrate").addEventListener("click", () => openSetup(daemon));
 prefersDark.addEventListener("change", readColours);

@@ -10,12 +10,13 @@ export function showResult({ outcome, handover }) {
   $("use").hidden = handover.is_in_use;
   setText("use", outcome.is_good ? "Try again to use it" : "Use it anyway");
   showMatrix(heldOut, outcome);
-  const kinds = [heldOut.confused, heldOut.missed].filter((troubles) => troubles.length);
+  const troubles = [...heldOut.firing, ...heldOut.confused, ...heldOut.missed];
   $("advice").replaceChildren(
-    ...kinds.map((troubles) => {
-      const findings = troubles.map(({ finding }) => `${finding}. `).join("");
-      return element("li", "", element("b", "", findings), `${troubles[0].advice}.`);
+    ...[...Map.groupBy(troubles, ({ advice }) => advice)].map(([advice, alike]) => {
+      const findings = alike.map(({ finding }) => `${finding}. `).join("");
+      return element("li", "", element("b", "", findings), `${advice}.`);
     }),
+    ...outcome.notes.map((note) => element("li", "", note)),
   );
   const files = {
     Model: handover.model,
@@ -30,7 +31,8 @@ export function showResult({ outcome, handover }) {
 }
 
 function showMatrix({ confusion, accuracy }, { method, weak }) {
-  $("matrix").hidden = !confusion;
+  $("matrix").hidden = $("method").hidden = !confusion;
+  setText("method", `${method} Rows: what you did. Columns: what was recognized.`);
   if (!confusion) return;
   const heading = (text, scope) => Object.assign(element("th", "", text), { scope });
   const columns = ["", ...confusion.gestures, "no event", "score"];
@@ -50,7 +52,6 @@ function showMatrix({ confusion, accuracy }, { method, weak }) {
   });
   $("matrix").style.setProperty("--columns", columns.length - 1);
   $("matrix").replaceChildren(
-    element("caption", "", `${method} Rows: what you did. Columns: what was recognized.`),
     element("thead", "", element("tr", "", ...columns.map((text) => heading(text, "col")))),
     element("tbody", "", ...rows),
   );

@@ -26,19 +26,27 @@ export async function prepareSetup(daemon) {
     $("hold").value = choices.hold_s;
   }
   ({ model } = daemon);
-  $("short-choice").hidden = $("same-choice").hidden = $("moving-warning").hidden = !model;
+  $("short-choice").hidden = $("same-choice").hidden = !model;
+  $("moving-warning").hidden = !choices.moving_warning;
+  $("wake").value = model?.wake_gesture ?? "";
   setText("short-note", "One repetition of each gesture adapts the present model");
-  setText("same-note", model?.gestures.join(", ") ?? "");
+  setText("same-note", model ? starters().join(", ") : "");
   setText("moving-warning", choices.moving_warning);
   form.elements.choice.value = model ? "same" : Object.keys(presets)[0];
   await send("calibration/duration", showDuration);
 }
 
+const starters = () => model.gestures.filter((name) => name !== model.wake_gesture);
+
 function readPlan() {
   const choice = form.elements.choice.value;
   const own = $("own").value.split(",").map((name) => name.trim()).filter(Boolean);
+  const names = choice === "own" ? own : (presets[choice] ?? starters());
+  const wake = choice === "short" ? model.wake_gesture : $("wake").value.trim() || null;
   return {
-    gestures: choice === "own" ? own : (presets[choice] ?? model.gestures),
+    gestures: wake && !names.includes(wake) ? [...names, wake] : names,
+    wake,
+    has_movement: $("movement").checked,
     repetitions: Math.round($("repetitions").valueAsNumber) || 0,
     hold_s: $("hold").valueAsNumber || 0,
     is_short: choice === "short",
@@ -51,7 +59,7 @@ function showDuration({ duration_s: durationS }) {
 
 async function send(path, then) {
   const plan = readPlan();
-  $("repetitions").disabled = plan.is_short;
+  for (const id of ["repetitions", "wake", "movement"]) $(id).disabled = plan.is_short;
   try {
     const answer = await ask(path, plan);
     $("setup-error").hidden = true;

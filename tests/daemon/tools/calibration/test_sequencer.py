@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from emgd.daemon.tools.calibration.plan import SQUEEZE, Plan
+from emgd.daemon.tools.calibration.plan import ACTIVITIES, SQUEEZE, Plan
 from emgd.daemon.tools.calibration.sequencer import MAX_TRIES, Sequencer
 from emgd.drivers.simulation import wearer as simulated
 from emgd.drivers.simulation.wearer import SimulatedWearer
@@ -11,12 +11,13 @@ from emgd.models.labelled import IGNORE
 from tests.support.calibrating import Pupil
 
 PLAN = Plan(("fist", "open"), repetitions=2, hold_s=1.0)
-CUES = ["fist", "open", "fist", "open", IGNORE]
+CUES = ["fist", "open", "fist", "open"]
+WHOLE = [*CUES, IGNORE, IGNORE, IGNORE]
 
 
-def start(rate_hz=1000.0, limits=(0, 4095)):
+def start(rate_hz=1000.0, limits=(0, 4095), cues=CUES):
     takes = []
-    return Sequencer(PLAN, CUES, rate_hz, limits, takes.append), takes
+    return Sequencer(PLAN, cues, rate_hz, limits, takes.append), takes
 
 
 def test_the_simulated_wearer_knows_the_special_cues():
@@ -34,11 +35,11 @@ def test_the_simulated_wearer_knows_the_special_cues():
     ids=["sleeve", "armband", "envelope", "slow envelope"],
 )
 def test_each_cue_is_kept_once_in_the_time_promised(wearer):
-    sequencer, takes = start(wearer.rate_hz, None)
+    sequencer, takes = start(wearer.rate_hz, None, WHOLE)
     assert sequencer.prompt().total_left_s == PLAN.duration_s()
     assert Pupil(wearer).run(sequencer) is None
-    assert [take.cue for take in takes] == CUES
-    assert [take.joins for take in takes] == [False, True, True, True, True]
+    assert [take.cue for take in takes] == WHOLE
+    assert [take.joins for take in takes] == [False] + [True] * 6
     assert wearer.n_samples / wearer.rate_hz == pytest.approx(PLAN.duration_s(), abs=0.1)
     assert sequencer.prompt().progress == 1
 
@@ -78,6 +79,30 @@ def test_the_level_follows_the_effort_whatever_the_offset():
     assert levels["hold", SQUEEZE] > 0.8
     assert 0.3 < levels["hold", "fist"] < 1
     assert levels["countdown", "fist"] < 0.1
+
+
+def test_everyday_movement_is_varied_labelled_whole_and_can_be_skipped_but_gestures_cannot():
+    sequencer, takes = start(200.0, cues=WHOLE)
+    pupil, subjects = Pupil(SimulatedWearer(2, 200.0)), set()
+    pupil.run(sequencer, until=lambda: len(takes) == 3)
+    sequencer.skip_movement()
+    pupil.run(sequencer, until=lambda: subjects.add(sequencer.prompt().subject) or len(takes) == 6)
+    sequencer.pause("The cable is out.")
+    sequencer.skip_movement()
+    assert sequencer.is_done
+    assert [take.cue for take in takes] == WHOLE[:6]
+    assert subjects > set(ACTIVITIES)
+    assert (takes[-1].n_before, takes[-1].n_hold) == (0, len(takes[-1].samples))
+
+
+def test_the_wake_gesture_is_cued_briefly():
+    takes, plan = [], Plan(("fist", "snap"), wake="snap", hold_s=3)
+    sequencer = Sequencer(plan, ["snap", "fist"], 1000.0, None, takes.append)
+    pupil = Pupil(wake="snap")
+    pupil.run(sequencer, until=lambda: sequencer.cue == "snap")
+    assert "quickly" in sequencer.prompt().hint
+    assert pupil.run(sequencer) is None
+    assert [take.n_hold for take in takes] == [1000, 3000]
 
 
 def stuck(channel, value):
@@ -153,7 +178,7 @@ def test_a_repetition_in_which_nothing_happened_is_asked_for_again(make):
     pupil.run(sequencer, until=lambda: sequencer.prompt().is_repeat)
     assert sequencer.prompt().note == "Nothing happened. Once more: open, firmly."
     pupil.run(sequencer)
-    assert asked == [SQUEEZE, "fist", "open", "open", "fist", "open", IGNORE]
+    assert asked == [SQUEEZE, "fist", "open", "open", "fist", "open"]
     assert [(take.cue, take.joins) for take in takes[:2]] == [("fist", False), ("open", False)]
 
 

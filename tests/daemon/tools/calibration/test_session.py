@@ -1,12 +1,14 @@
 import dataclasses
+import re
 import shutil
 from collections import Counter
 
+import msgspec
 import numpy as np
 import pytest
 
 from emgd.daemon.errors import UsageError
-from emgd.daemon.tools.calibration.outcome import fit
+from emgd.daemon.tools.calibration.outcome import fit, withhold
 from emgd.daemon.tools.calibration.plan import Plan
 from emgd.daemon.tools.calibration.session import Session, true_rate_hz
 from emgd.drivers.recordings.read import read_recording
@@ -18,8 +20,8 @@ from emgd.models.recipes.catalog import make_recipe
 from emgd.models.recipes.options import RecipeOptions
 from tests.support.calibrating import Pupil, empty_batch, make_status
 
-PLAN = Plan(("fist", "../../öffnen"), repetitions=2)
-WHOLE = {"fist": 2, "../../öffnen": 2, IGNORE: 1}
+PLAN = Plan(("fist", "x/../../öffnen"), repetitions=2, has_movement=False)
+WHOLE = {"fist": 2, "x/../../öffnen": 2}
 OPTIONS = RecipeOptions(make_recipe(), None, None, None)
 
 
@@ -87,7 +89,7 @@ def test_a_killed_calibration_goes_on_from_its_file(sit, tmp_path):
         left_behind = shutil.copy(first.recordings[0], tmp_path / "killed.edf")
     assert_rest_is_rest(left_behind)
     with sit(pupil, earlier=[left_behind]) as second:
-        assert second.summary().startswith("3 of 5 repetitions are saved in")
+        assert second.summary().startswith("3 of 4 repetitions are saved in")
         finish(pupil, second)
     assert cues_in(*second.recordings) == WHOLE
     assert fit(second.job(OPTIONS)).is_good
@@ -96,6 +98,46 @@ def test_a_killed_calibration_goes_on_from_its_file(sit, tmp_path):
         sit(pupil, Plan(("fist", "open")), earlier=[left_behind])
     with pytest.raises(UsageError, match="16 channels at 1000 Hz, but the device sends 8 at 200"):
         sit(Pupil(SimulatedWearer(8, 200.0)), earlier=[left_behind])
+
+
+def calibrated(sit, plan, obeys=lambda cue: cue, **status):
+    pupil = Pupil(SimulatedWearer(8, 200.0), obeys, wake=plan.wake)
+    pupil.status = msgspec.structs.replace(pupil.status, **status)
+    with sit(pupil, plan) as session:
+        finish(pupil, session)
+    return fit(session.job(OPTIONS))
+
+
+def test_a_model_that_fires_in_everyday_movement_is_held_back_and_the_gesture_named(sit):
+    """The wearer rests through the movement, but for one fist that training cannot foresee."""
+    pupil = Pupil(SimulatedWearer(8, 200.0), lambda cue: None if cue == IGNORE else cue)
+    with sit(pupil, Plan(("fist", "open"))) as session:
+        finish(pupil, session, until=lambda: session.n_saved == 9 and session.sequencer.cue)
+        for cue in [IGNORE] * 20 + ["fist"] * 20:
+            session.take(pupil.batch(cue))
+        finish(pupil, session)
+    outcome = fit(session.job(OPTIONS))
+    assert (outcome.is_good, outcome.weak) == (False, ())
+    assert re.search(r"1 false start in 6\d s of everyday movement", outcome.headline)
+    (trouble,) = outcome.held_out.firing
+    assert trouble.finding == "fist started once in everyday movement"
+    assert "--caution" in trouble.advice
+    assert "fist would fire" in withhold(outcome).message
+
+
+def test_a_wake_gesture_is_calibrated_on_a_locked_daemon_at_its_caution(sit):
+    plan = Plan(("fist", "open", "snap"), wake="snap")
+    outcome = calibrated(sit, plan, locked=True, caution=0.4)
+    assert outcome.is_good, outcome.headline
+    assert "at caution 0.4" in outcome.method
+    assert outcome.held_out.accuracy["snap"] >= 75
+    assert load_model(outcome.model).wake_gesture == "snap"
+
+
+def test_a_switch_with_no_everyday_movement_is_good_but_said_to_be_untested(sit):
+    outcome = calibrated(sit, Plan(("fist",), has_movement=False))
+    assert outcome.is_good
+    assert "false starts were not measured" in outcome.notes[0]
 
 
 def test_stopping_before_the_first_repetition_leaves_no_file(sit, tmp_path):

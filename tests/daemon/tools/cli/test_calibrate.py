@@ -91,18 +91,19 @@ def test_a_device_is_calibrated_through_a_bad_electrode_and_an_interruption(tmp_
             terminal.expect("Electrode 3 is flat")
             terminal.answer("[g] go on anyway", "g")
             terminal.expect("NOW:  [red]open")
-            terminal.expect("5 of 5")
+            terminal.expect("5 of 7")
             terminal.process.send_signal(signal.SIGINT)
             assert terminal.finish() == 130
-        assert "4 of 5 repetitions are saved in" in terminal.text
+        assert "4 of 7 repetitions are saved in" in terminal.text
         assert output.read_bytes() == b"the model before"
 
         arm.stuck.clear()
         way_on = shlex.split(re.search(r"Go on with: emgd (.*)", terminal.text)[1])
         with Terminal(*way_on) as terminal:
             terminal.answer("Press Enter to start", "")
-            terminal.expect("NOW:  ordinary movement")
-            terminal.expect("repetitions recognized")
+            terminal.expect("NOW:  walk about")
+            terminal.answer("Tab skips everyday movement", "typing\t")
+            terminal.expect("false starts were not measured")
             assert "Calibrated: 4 of 4" in terminal.text, terminal.text[-2000:]
             assert terminal.finish() == 0
     assert "NOW:  fist" not in terminal.text
@@ -122,12 +123,14 @@ def test_a_bad_model_reaches_the_running_daemon_only_if_the_wearer_insists(tmp_p
         return GESTURES[(cue == "a") == (asked.count(cue) == 1)] if cue in ("a", "b") else cue
 
     pupil = Pupil(obeys=muddle)
-    with Session("unseen", Plan(("a", "b"), 2), pupil.status, tmp_path) as session:
+    with Session(
+        "unseen", Plan(("a", "b"), 2, has_movement=False), pupil.status, tmp_path
+    ) as session:
         pupil.run(session.sequencer, take=session.take)
 
     with wear(tmp_path / "model.emgd") as worn:
         words = ("calibrate", "--name", worn.daemon.name, "--gestures", "a,b", "--repetitions", 2)
-        words += ("--resume", session.recordings[0])
+        words += ("--no-movement", "--resume", session.recordings[0])
         unattended = run_emgd(*words, stdin=subprocess.DEVNULL)
         assert unattended.returncode == 1, unattended.stderr
         assert "a and b were taken for each other" in unattended.stdout
@@ -146,6 +149,7 @@ def test_a_bad_model_reaches_the_running_daemon_only_if_the_wearer_insists(tmp_p
     [
         ((), "--simulate"),
         (("--short", "--device", "text"), "there is no usable one"),
+        (("--short", "--recipe", "default", "--channels", "1"), "Leave out --recipe, --channels"),
         (("--device", "no-such-board"), "no-such-board"),
     ],
 )

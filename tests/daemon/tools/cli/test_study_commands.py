@@ -2,13 +2,16 @@
 
 import json
 import re
+import subprocess
+import sys
+from dataclasses import replace
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
 import pytest
 from typer.testing import CliRunner
 
-from emgd.daemon.errors import UsageError
+from emgd.daemon.errors import USER_ERRORS
 from emgd.daemon.tools.cli.main import build_app
 from tests.support.programs import run_emgd
 from tests.support.studies import CYCLE, performed, saved
@@ -105,6 +108,54 @@ def test_the_report_is_one_page_that_keeps_names_as_text(tmp_path, recipe):
     assert json.loads((folder / "results.json").read_text())["recipe"] == recipe
 
 
+def test_a_model_is_scored_on_gestures_and_on_a_file_with_no_labels(tmp_path):
+    model, report = tmp_path / "hand.emgd", tmp_path / "report"
+    emgd("train", saved(performed(), tmp_path), "-o", model)
+    cued = saved(performed(seed=1, name="cued.edf"), tmp_path)
+    afternoon = performed(["open", "fist", "open"], rest_s=15.75, seed=2, name="afternoon.edf")
+    day = saved(replace(afternoon, labels=()), tmp_path)
+    alone = json.loads(emgd("evaluate", day, "--model", model, "--json"))
+    assert (alone["f1"], alone["accuracy"], alone["daily_life_s"]) == (None, None, 40)
+    assert alone["false_per_h"] == 270
+    assert [one["per_h"] for one in alone["false_starts"].values()] == [90, 180, 0]
+
+    printed = emgd("evaluate", cued, day, "--model", model, "--report", report)
+    assert "open fires most: 2 of 3" in printed
+    both = json.loads((report / "results.json").read_text())
+    assert (both["f1"], both["false_per_h"]) == (100, 270)
+    assert len(Page(report / "index.html").links) == 4
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ["libemg2"],
+        ["folder-per-gesture", "--label-from", "folder"],
+        ["file-per-gesture", "--label-from", "name"],
+    ],
+)
+def test_a_folder_of_clips_is_evaluated_and_studied(ordinary_folder, words):
+    words = [ordinary_folder / words[0], *words[1:], "--rate", 200, "--jobs", 1, "--json"]
+    assert json.loads(emgd("evaluate", *words))["accuracy"] == 100
+    assert json.loads(emgd("channels", *words))["channels"] == [1, 2]
+    assert json.loads(emgd("compare", "envelope", *words))["tables"][0]["rows"]
+
+
+def test_the_studies_need_no_module_that_windows_lacks(files):
+    program = f"""
+import sys
+import joblib, sklearn.svm  # these choose their own parts by platform
+sys.modules.update(dict.fromkeys(["termios", "tty", "pty", "fcntl", "pwd", "grp", "resource"]))
+from emgd.daemon.tools.cli.main import build_app
+import emgd.daemon.tools.reports.channels, emgd.daemon.tools.reports.comparison
+import emgd.daemon.tools.reports.page, emgd.models.evaluation.papers
+build_app("channels"), build_app("compare")
+build_app("evaluate")(["evaluate", {str(files[0])!r}, "--folds", "2", "--jobs", "1"])
+"""
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
 def test_channels_prints_an_option_whose_model_takes_full_frames(tmp_path):
     gains = {"fist": (30, 1, 10), "open": (10, 1, 30), "pinch": (30, 1, 30)}
     file = saved(performed(CYCLE * 6, gains=gains), tmp_path)
@@ -130,7 +181,9 @@ def test_compare_prints_the_table_beside_the_published_figures(files, tmp_path):
     [
         (["evaluate", "FILE", "--split", "day"], "repetition, session or subject"),
         (["evaluate", "FILE", "--split", "session", "--test", "FILE"], "--test already says"),
-        (["evaluate", "FILE", "--caution", "nan"], "--caution"),
+        (["evaluate", "FILE", "--caution", "nan"], "caution. is nan"),
+        (["evaluate", "FILE", "--model", "FILE", "--recipe", "thumb"], "Leave out --recipe"),
+        (["evaluate", "FILE", "--model", "FILE", "--folds", "2"], "Leave out --folds"),
         (["evaluate", "FILE", "--report", "FILE"], "cannot be written"),
         (["evaluate", "FILE", "--dask", "nonsense://"], "no scheduler answers"),
         (["channels", "FILE", "--tolerance", "-1"], "--tolerance"),
@@ -138,5 +191,5 @@ def test_compare_prints_the_table_beside_the_published_figures(files, tmp_path):
     ],
 )
 def test_bad_options_are_explained(files, words, message):
-    with pytest.raises(UsageError, match=message):
+    with pytest.raises(USER_ERRORS, match=message):
         emgd(*(files[0] if word == "FILE" else word for word in words))

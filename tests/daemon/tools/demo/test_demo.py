@@ -39,6 +39,8 @@ def test_the_default_demo_recognizes_and_releases_with_no_system_program(private
     # A machine that stalls for 200 ms makes the daemon release, rightly, in mid-gesture.
     assert len(rows) == int(counts[0]) >= 2 / 3 * sum(map(int, counts)) >= 2
     assert re.search(r"end/fist came after \d+ ms, then fault/no-", result.stdout)
+    assert re.search(r"unlock came after \d+ ms", result.stdout)
+    assert "nothing started" in result.stdout
     assert "Next: emgd" in result.stdout
     assert list(tmp_path.iterdir()) == []
 

@@ -7,16 +7,16 @@ import pytest
 from emgd.daemon.errors import UsageError
 from emgd.daemon.tools.calibration.plan import Plan
 from emgd.daemon.tools.monitor.calibrator import Calibrator
-from emgd.models.labelled import IGNORE
 from tests.support.calibrating import Pupil
 
-PLAN = Plan(("a", "b"), repetitions=2, hold_s=1.0)
+PLAN = Plan(("a", "b"), repetitions=2, hold_s=1.0, has_movement=False)
 
 
 def follow(calibrator, pupil, until=lambda prompt: False):
     while (prompt := calibrator.view.prompt) and not until(prompt):
-        cue = IGNORE if prompt.subject == "ordinary movement" else prompt.subject
-        calibrator.take(pupil.batch(cue if prompt.phase == "hold" else None), is_watched=True)
+        calibrator.take(
+            pupil.batch(prompt.subject if prompt.phase == "hold" else None), is_watched=True
+        )
 
 
 def test_it_stops_resumes_trains_aside_and_holds_back_a_bad_model(tmp_path, stream_name):
@@ -29,12 +29,12 @@ def test_it_stops_resumes_trains_aside_and_holds_back_a_bad_model(tmp_path, stre
         await calibrator.start(PLAN)
         with pytest.raises(UsageError, match="present step"):
             await calibrator.start(PLAN)
-        follow(calibrator, pupil, until=lambda prompt: prompt.position == "3 of 5")
+        follow(calibrator, pupil, until=lambda prompt: prompt.position == "3 of 4")
 
         calibrator.take(pupil.batch(None), is_watched=False)
         assert calibrator.view.prompt.phase == "paused"
         calibrator.stop()
-        assert calibrator.view.message.startswith("2 of 5 repetitions are saved in")
+        assert calibrator.view.message.startswith("2 of 4 repetitions are saved in")
         calibrator.resume()
         follow(calibrator, pupil)
 

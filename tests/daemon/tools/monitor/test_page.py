@@ -35,6 +35,8 @@ def test_from_no_model_to_a_gesture_and_on_to_the_banner():
 
         with follow_cues(worn.daemon.name, wearer.perform):
             expect(page.locator("#calibrate")).to_be_enabled()
+            page.get_by_role("button", name="Lock").click()
+            expect(page.locator("#health")).to_have_text("Locked")
             page.keyboard.press("c")
             page.get_by_label("Your own gestures", exact=True).fill("fist, fist")
             page.keyboard.press("Enter")
@@ -43,13 +45,19 @@ def test_from_no_model_to_a_gesture_and_on_to_the_banner():
             page.get_by_label("Repetitions").fill("2")
             page.keyboard.press("Enter")
             expect(page.locator("#cue-name")).to_have_text(MARKUP)
+            expect(page.locator("#cue-name")).to_have_text("walk about")
+            page.keyboard.type("typing stops nothing\n")
+            page.get_by_role("button", name="Skip movement").click()
             expect(page.locator("#result")).to_be_visible()
+        expect(page.locator("#advice")).to_contain_text("false starts were not measured")
         assert page.locator("#result-title").inner_text().startswith("Calibrated: 4 of 4")
         expect(page.locator("#matrix tbody th")).to_have_text([MARKUP, "fist"])
         expect(page.locator("#matrix td.right")).to_have_text(["2", "2"])
-        assert len(read_recording(page.locator("#files dd").last.inner_text()).labels) == 5
+        assert len(read_recording(page.locator("#files dd").last.inner_text()).labels) == 4
         page.keyboard.press("Enter")
         expect(page.locator("#calibration")).to_be_hidden()
+        expect(page.locator("#gesture")).to_have_text("locked")
+        page.get_by_role("button", name="Unlock").click()
 
         for gesture in ("fist", MARKUP):
             wearer.perform(None)

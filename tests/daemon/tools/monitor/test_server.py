@@ -56,6 +56,7 @@ def test_a_foreign_host_or_origin_is_refused_on_every_route(port, headers):
     assert request(port, "/", headers)[0] == 403
     assert request(port, "/live", UPGRADE | headers)[0] == 403
     assert request(port, "/calibration/stop", headers, "{}")[0] == 403
+    assert request(port, "/unlock", headers, "{}")[0] == 403
 
 
 def test_a_tunnel_may_have_another_port(port):
@@ -76,7 +77,7 @@ def test_the_page_may_load_only_from_its_own_server(port):
     ("action", "body", "cause"),
     [
         ("start", b"\xff{", "malformed"),
-        ("start", json.dumps({"gestures": ["a"]}), "2 to 32 gestures"),
+        ("start", json.dumps({"gestures": []}), "1 to 32 gestures"),
         ("start", json.dumps({"gestures": ["a", "b"], "folder": "x"}), "unknown field"),
         ("start", json.dumps({"gestures": ["a", "b"]}), "no signal is coming in"),
         ("start", json.dumps({"gestures": ["a", "b"], "is_short": True}), "no daemon named"),
@@ -87,6 +88,11 @@ def test_a_bad_request_is_told_why(port, action, body, cause):
     status, text, _ = request(port, f"/calibration/{action}", body=body)
     assert status == 400
     assert cause in text
+
+
+def test_the_lock_needs_a_daemon(port):
+    status, text, _ = request(port, "/lock", body="{}")
+    assert (status, "no daemon named absent" in text) == (400, True)
 
 
 def test_a_tab_that_asks_for_nothing_gets_nothing_and_holds_up_no_other(port):

@@ -1,4 +1,4 @@
-from emgd.daemon.streams.detail import EventMessage, StateMessage
+from emgd.daemon.streams.detail import EventMessage, LockMessage, StateMessage
 from emgd.daemon.tools.monitor.view import N_EVENTS, View
 from tests.support.calibrating import empty_batch, make_status
 
@@ -20,6 +20,18 @@ def test_a_daemon_that_dies_in_mid_gesture_leaves_nothing_held():
     view.take(empty_batch(None))
     assert (view.present.gesture, view.daemon.alarm.title) == (None, "No daemon")
     assert view.entries[0].duration_s is not None
+
+
+def test_the_lock_and_the_advice_are_shown_while_the_daemon_is_there():
+    view = View("arm")
+    view.take(empty_batch(make_status(locked=True)))
+    assert view.daemon.is_locked
+    state, toggle = StateMessage(advice="Refit the band."), LockMessage("unlock", 1.0, "snap")
+    view.take(empty_batch(make_status(), [(1.0, state)], [toggle]))
+    assert (view.daemon.is_locked, view.daemon.advice) == (False, "Refit the band.")
+    assert view.entries[-1].text == "unlocked by snap"
+    view.take(empty_batch(None))
+    assert (view.daemon.is_locked, view.daemon.advice) == (None, None)
 
 
 def test_only_recent_events_are_kept_each_with_its_duration():
