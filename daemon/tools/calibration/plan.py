@@ -52,9 +52,9 @@ HINTS = {
 }
 BRIEF_HINT = "Once and quickly, the same way each time; then relax"
 ACTIVITIES = {
-    "walk about": "Or march on the spot. Swing the arm, reach up and down. Make no gesture",
-    "type and write": "On the desk or a phone, as you usually do. Make no gesture",
-    "handle things": "Pick up a cup, turn a key, adjust your clothes. Make no gesture",
+    "walk about": "Or march on the spot. Swing the arm, and reach up",
+    "type and write": "On the desk or a phone, as you usually do",
+    "handle things": "Pick up a cup, turn a key, adjust your clothes",
 }
 """The everyday movement, with a hint for each part."""
 

@@ -99,6 +99,8 @@ class Take(NamedTuple):
     n_hold: int
     joins: bool
     """Whether it follows the last take with no sample between."""
+    breaks: tuple[int, ...] = ()
+    """The samples before which the signal broke off. Only everyday movement has any."""
 
 
 class Sequencer:
@@ -127,6 +129,7 @@ class Sequencer:
         self._done_s = 0.0
         self._pause_reason = self._note = ""
         self._is_repeat = False
+        self._breaks: set[int] = set()
         self._restart()
 
     @property
@@ -158,8 +161,14 @@ class Sequencer:
                 self._advance(np.concatenate(self._parts))
 
     def pause(self, reason: str) -> None:
-        """The signal broke off. The unfinished repetition starts over with the next samples."""
-        if self._stage.duration_s:
+        """The signal broke off. The unfinished repetition starts over with the next samples.
+
+        An activity goes on where it was, since a radio link often falters while its wearer walks.
+        """
+        if self.cue == IGNORE:
+            self._breaks.add(self._n_spent)
+            self._pause_reason, self._recent = reason, None
+        elif self._stage.duration_s:
             if self._n_spent:
                 cause = reason.partition(". ")[0].rstrip(".")
                 self._note, self._is_repeat = f"Once more, because {cause}.", True
@@ -257,6 +266,7 @@ class Sequencer:
         subject, hint = "", BRIEF_HINT * is_brief
         if cue == IGNORE:
             subject, hint = list(ACTIVITIES.items())[-len(self._cues)]
+        self._breaks.clear()
         before = yield Stage("countdown", countdown_s, cue, hint, subject=subject)
         hold = yield Stage("hold", hold_s, cue, hint, subject=subject)
         self._note, self._is_repeat = "", False
@@ -271,7 +281,7 @@ class Sequencer:
         elif cue in self._trusted or check.saw_effort(samples, len(before), is_brief):
             # Getting ready for an activity is movement too, and must not be learned as rest.
             span = (0, len(samples)) if cue == IGNORE else (len(before), len(hold))
-            self._keep(Take(cue, samples, *span, joins))
+            self._keep(Take(cue, samples, *span, joins, tuple(sorted(self._breaks))))
             self._done_s += self._plan.cues_s([self._cues.popleft()])
             self._joins, self._n_failed[cue] = True, 0
         else:

@@ -136,20 +136,22 @@ class Session:
             return f"{cause}. {goes_on} the signal is back."
         if status.n_channels != self._n_channels or not self._is_same_rate(true_rate_hz(status)):
             return f"the signal's rate or channels changed. {goes_on} they are as before."
-        if not is_watched or len(batch.samples) > _LONGEST_BACKLOG_S * self._rate_hz:
+        is_behind = not is_watched or len(batch.samples) > _LONGEST_BACKLOG_S * self._rate_hz
+        if is_behind and self.sequencer.cue != IGNORE:  # during an activity nobody need look
             return "the display fell behind."
         return ""
 
     def _save(self, take: Take) -> None:
         writer = self._writer
         is_first = writer.n_samples == 0
-        if not (take.joins or is_first):
-            writer.flush()
-            writer.skip(0)
-        # The label goes first, so that a file cut short never shows a gesture as rest.
-        onset = writer.n_samples + take.n_before
-        writer.annotate(take.cue, onset / writer.rate_hz, take.n_hold / writer.rate_hz)
-        writer.write(take.samples)
+        for index, piece in enumerate(np.split(take.samples, take.breaks)):
+            if index or not (take.joins or is_first):
+                writer.flush()
+                writer.skip(0)
+            # The label goes first, so that a file cut short never shows a gesture as rest.
+            onset, n_hold = writer.n_samples + take.n_before, min(take.n_hold, len(piece))
+            writer.annotate(take.cue, onset / writer.rate_hz, n_hold / writer.rate_hz)
+            writer.write(piece)
         self.n_saved += 1
         if is_first:
             self.recordings.append(writer.path)
@@ -170,7 +172,10 @@ class Session:
                 f"{path} holds {list_a_few(strangers)}, which this calibration lacks. "
                 "Name the same gestures as before with --gestures"
             )
-        return cues
+        # An activity that was interrupted has several labels.
+        moving_s = sum(label.duration_s for label in recording.labels if label.name == IGNORE)
+        n_activities = round(moving_s / self.plan.cues_s([IGNORE]))
+        return [cue for cue in cues if cue != IGNORE] + [IGNORE] * n_activities
 
 
 def _new_path(folder: Path) -> Path:

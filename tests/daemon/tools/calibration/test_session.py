@@ -81,6 +81,24 @@ def test_trouble_in_mid_gesture_pauses_and_loses_nothing(sit, tmp_path, trouble,
     assert_rest_is_rest(path)
 
 
+def test_an_activity_goes_on_through_lost_samples_and_a_hidden_page(sit):
+    pupil, plan = Pupil(SimulatedWearer(2, 200.0)), Plan(("fist",), repetitions=2)
+    with sit(pupil, plan) as session:
+        finish(pupil, session, until=lambda: session.sequencer.cue == IGNORE)
+        while session.sequencer.cue:
+            pupil.batch(IGNORE, 0.3)
+            for _ in range(40):
+                session.take(pupil.batch(IGNORE), is_watched=not session.sequencer.cue)
+        finish(pupil, session, until=lambda: session.n_saved == 3)
+    recording = read_recording(session.recordings[0])
+    pieces = [label for label in recording.labels if label.name == IGNORE]
+    assert len(pieces) > 3
+    assert sum(label.duration_s for label in pieces) == pytest.approx(21, abs=0.1)
+    assert len(recording.gaps) >= len(pieces) - 1
+    with sit(pupil, plan, earlier=session.recordings) as resumed:
+        assert (resumed.n_saved, resumed.n_wanted) == (3, 5)
+
+
 def test_a_killed_calibration_goes_on_from_its_file(sit, tmp_path):
     pupil = Pupil()
     with sit(pupil) as first:

@@ -47,7 +47,7 @@ def test_from_no_model_to_a_gesture_and_on_to_the_banner():
             expect(page.locator("#cue-name")).to_have_text(MARKUP)
             expect(page.locator("#cue-name")).to_have_text("walk about")
             page.keyboard.type("typing stops nothing\n")
-            page.get_by_role("button", name="Skip movement").click()
+            page.get_by_role("button", name="Skip").click()
             expect(page.locator("#result")).to_be_visible()
         expect(page.locator("#advice")).to_contain_text("false starts were not measured")
         assert page.locator("#result-title").inner_text().startswith("Calibrated: 4 of 4")
