@@ -26,7 +26,8 @@ Role = Literal[
 _WORDS: dict[Role, str] = {
     "time": "time times timestamps? stamp datetime date clock millis micros nanos elapsed epoch "
     "zeit tiempo tempo temps czas",
-    "motion": "acc acce?l acce?l?[xyz] mpu adxl magn[xyz]? acc[xyz] "
+    "motion": "acc acce?l (?:lin|[xyz])?acce?l?[xyz]? mpu adxl magn[xyz]? "
+    "gravity angular [xyz]gyro? "
     "accelerometer acceleration gyr gyro gyro?[xyz] "
     "gyroscope mag mag[xyz] magnetometer imu xyz quat quaternion orientation ori roll pitch yaw "
     "euler glove joint",

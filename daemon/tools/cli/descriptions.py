@@ -158,6 +158,7 @@ def describe_model(path: Path) -> Description:
         "signal": frontend.kind,
         "mains": frontend.mains_hz or None,
         "step": step_s,
+        "wake": model.wake_gesture,
     }
     used = ", ".join(map(str, frontend.channels))
     is_all_used = len(frontend.channels) == model.n_channels
@@ -165,6 +166,7 @@ def describe_model(path: Path) -> Description:
         "Model": str(path),
         "Recipe": model.recipe,
         "Gestures": ", ".join(model.gestures),
+        "Wake": model.wake_gesture or "",
         "Channels": f"{model.n_channels}" + ("" if is_all_used else f", of which it uses {used}"),
         "Rate": f"{model.rate_hz:g} Hz",
         "Signal": frontend.kind,

@@ -14,11 +14,13 @@ from emgd.drivers.text.clocks import may_be_clock
 from emgd.drivers.text.lines import looks_cut, parse_line
 
 _SAMPLE_LINES = 200
+_LONGEST_LONE_NAME = 32
+"""In characters. A longer line above a single column is a title or a banner."""
 _UNIT_CELL = re.compile(r"[(\[]?(?:[munµμ]?[Vs]|sec|g|counts|a\.?u\.?)[)\]]?", re.IGNORECASE)
 _TERMINAL_STAMP = re.compile(rf"[\[(]?{TIME_OF_DAY}[\])]?(?: -?>|:)?\s+")
 _BANNER = re.compile(
     r"^[^,;\t]*\b(start(ing|ed|up)|ready|init\w*|connect(ing|ed)|calibrat(ing|ed)|boot\w*|setup|"
-    r"welcome|hello|v\d+\.\d)\b[^,;\t]*$|(\.\.\.|…|!)\s*$",
+    r"welcome|hello|0x\w+|v\d+\.\d)\b[^,;\t]*$|(\.\.\.|…|!)\s*$",
     re.IGNORECASE,
 )
 _RATE_CELL = re.compile(r"([\d.,]+(?:e[-+]?\d+)?) ?Hz", re.IGNORECASE)
@@ -61,10 +63,10 @@ def find_layout(lines: Sequence[str]) -> TableLayout:
     kinds = _kinds([row for row in sample if len(row) == width], width, dialect)
     kinds = _with_mixed_labels(lines, kinds, dialect)
     first = _first_row(lines, kinds, dialect)
-    if not isinstance(dialect, Delimited) or len(dialect.delimiter) == 1:
-        first += first > 0 and _is_half_a_line(lines[first - 1 : first + 21])
     above = [_header_cells(line, dialect, width) for line in lines[max(first - 6, 0) : first]]
     names, units, rates_hz = _read_header(above, width)
+    if first and not names and _is_half_a_line(lines[first : first + 21]):
+        first += 1
     if isinstance(dialect, Printed) and (any(dialect.frame.names) or not names):
         names = [name if name != "b" else "" for name in dialect.frame.names]
     if len(names) > width:  # slower signals, or labels, leave the last cells of most rows empty
@@ -152,10 +154,10 @@ def _first_row(lines: Sequence[str], kinds: Sequence[Kind], dialect: Dialect) ->
 
 
 def _is_half_a_line(lines: Sequence[str]) -> bool:
-    """The second of ``lines`` follows a banner, and is the end of a row like those after it."""
-    if len(lines) < 5 or not _BANNER.search(lines[0]):
+    """The first of ``lines``, which follows a banner, is the end of a row like the others."""
+    if len(lines) < 5:
         return False
-    line, *later = map(parse_line, lines[1:])
+    line, *later = map(parse_line, lines)
     later = [one for one in later if one.shape == line.shape]
     if not (line.cells and later and all(looks_cut(line, one) for one in later)):
         return False
@@ -171,9 +173,12 @@ def _header_cells(line: str, dialect: Dialect, width: int) -> list[str]:
         return []
     if stamp := _TERMINAL_STAMP.match(line):
         names = _header_cells(line[stamp.end() :], Delimited(","), width - 1)
-        return ["time", *names] if len(names) == width - 1 > 1 else []
+        is_list = re.search(r"[,;\t|]|\d\s", line[stamp.end() :])  # and no sentence
+        return ["time", *names] if is_list and len(names) == width - 1 else []
     own = dialect if isinstance(dialect, Delimited) else Delimited(",")
     cells = _trimmed(own.split(line))
+    if len(cells) == width == 1 and len(line) > _LONGEST_LONE_NAME:
+        return []
     if len(cells) == width or (len(cells) > 1 and own.delimiter != " "):
         return cells
     # Names may hold spaces, or be parted by another sign than the values are.

@@ -222,9 +222,9 @@ def test_a_stated_number_of_channels_keeps_the_clock():
 @pytest.mark.parametrize("form", ["{ms},{a},{b}", "a:{a}\nb:{b}"])
 def test_a_sketch_on_a_port(form):
     with connected("text", 2) as (device, reader):
-        device.send_raw(b"Starting\n")
+        device.send_raw(b"Starting\n" + printed(form, range(1))[4:])
         device.send_raw(printed(form, range(200)))
-        assert reader.take(150)[-1] in np.transpose([A, B]).tolist()[149:151]
+        assert reader.take(200) == np.transpose([A, B])[:200].tolist()
 
 
 @pytest.mark.parametrize("line", ["Error: sensor 1 not found", "Connecting, attempt {n100}"])

@@ -1,7 +1,13 @@
 import json
+from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
+from emgd.drivers import SimulatedWearer
+from emgd.drivers.recordings.edf.writer import write_recording
+from emgd.drivers.recordings.recording import Annotation
+from emgd.models import LabelledSignal, save_model, train
 from tests.support.programs import run_emgd
 from tests.support.recording_files import table
 
@@ -43,3 +49,31 @@ def test_a_model_trains_and_replays_from_ninapro_and_is_described(formats_folder
     replayed = run_emgd("replay", recording, "--rate", 100, "--model", model, "--json")
     gestures = {json.loads(line)["gesture"] for line in replayed.stdout.splitlines()}
     assert gestures == set(facts["gestures"]) == {"1", "2", "3"}
+
+
+def test_a_libemg_folder_is_described_trained_and_replayed(ordinary_folder, tmp_path):
+    folder, model = (ordinary_folder / "libemg2", "--rate", 200), tmp_path / "model.emgd"
+    facts = json.loads(run_emgd("info", *folder, "--json").stdout)
+    assert (facts["kind"], len(facts["files"]), facts["samples"]) == ("folder", 6, 1800)
+    assert facts["repetitions"] == {"Hand_Close": 2, "Hand_Open": 2}
+    assert run_emgd("train", *folder, "-o", model).returncode == 0
+    replayed = run_emgd("replay", *folder, "--model", model, "--json", "--no-adaptive")
+    events = [json.loads(line) for line in replayed.stdout.splitlines()]
+    starts = {Path(one["file"]).name: one["gesture"] for one in events if one["event"] == "start"}
+    assert starts["C_1_R_0_emg.csv"] == "Hand_Open"
+
+
+def test_replay_follows_the_locks_of_a_daemons_recording(tmp_path):
+    lesson = SimulatedWearer().record(["fist", "open"], n_repetitions=3)
+    save_model(train([LabelledSignal.of(lesson)]), tmp_path / "model.emgd")
+    locks = (
+        Annotation("emgd:lock", 0.5, 0),
+        Annotation("emgd:unlock", lesson.labels[-1][1] - 1, 0),
+    )
+    write_recording(tmp_path / "day.edf", replace(lesson, labels=locks))
+    replayed = run_emgd(
+        "replay", tmp_path / "day.edf", "--model", tmp_path / "model.emgd", "--json"
+    )
+    events = [json.loads(line) for line in replayed.stdout.splitlines()]
+    assert [one["event"] for one in events] == ["lock", "unlock", "start", "end"]
+    assert events[0] == {"event": "lock", "gesture": None, "t": pytest.approx(0.5, abs=0.01)}

@@ -48,6 +48,7 @@ TIMED = {
     "stamps in brackets": ("", "[2024-01-02 " + CLOCK + "] {a},{b}"),
     "Tera Term": ("", "[Tue Jan 02 " + CLOCK + " 2024] {a}\t{b}"),
     "PlatformIO": ("--- Terminal on COM3 | 9600 8-N-1", CLOCK + " > {a} {b}"),
+    "a sentence after a stamp": (CLOCK.format(t=0) + " -> Time set", CLOCK + " -> {a},{b}"),
     "a bare stamp": ("", CLOCK + " {a},{b}"),
     "names after a stamp": (CLOCK.format(t=0) + " -> emg1,emg2,accX", CLOCK + " -> {a},{b},{a}"),
     "a stamp on each line": ("", CLOCK + " -> left: {a}\n" + CLOCK + " -> right: {b}"),
@@ -220,8 +221,9 @@ def test_one_word_in_every_row_is_a_label_only_in_a_last_column(inspect, row, la
     assert [label.name for label in inspect(table("", row)).recording.labels] == labels
 
 
-def test_neither_a_banner_nor_half_a_line_after_it_is_read(inspect):
-    found = inspect(table("Starting EMG...\n12,554", "{a},{b}"))
+@pytest.mark.parametrize("banner", ["Starting EMG...", "entry 0x4008", "== PuTTY log 10:00:00 =="])
+def test_neither_a_banner_nor_half_a_line_after_it_is_read(inspect, banner):
+    found = inspect(table(f"{banner}\n12,554", "{a},{b}"))
     assert_array_equal(found.recording.samples, noise())
     assert found.recording.channel_names == ("column 1", "column 2")
 
