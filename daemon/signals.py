@@ -1,12 +1,16 @@
 """What SIGTERM, SIGINT and SIGHUP do: to the daemon, and to the commands that run for a while."""
 
+import os
 import signal
+
+PARENT_VARIABLE = "EMGD_PARENT_PID"
+"""Set in the environment, it makes a daemon stop when that process is no longer its parent."""
+_HANG_UP = [number for number in signal.Signals if number.name == "SIGHUP"]  # Windows has none
 
 
 def ending_signals() -> list[signal.Signals]:
     """Those that end a command beside Ctrl-C. Under nohup, a dropped SSH link is none of them."""
-    is_under_nohup = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
-    return [signal.SIGTERM] if is_under_nohup else [signal.SIGTERM, signal.SIGHUP]
+    return [signal.SIGTERM, *(n for n in _HANG_UP if signal.getsignal(n) != signal.SIG_IGN)]
 
 
 def stop_as_on_ctrl_c() -> None:
@@ -22,12 +26,17 @@ class Signals:
     """
 
     def __init__(self) -> None:
-        self.must_stop = self.must_reload = False
-        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+        self.must_reload = self._was_stopped = False
+        self._parent = os.environ.get(PARENT_VARIABLE)
+        for number in (signal.SIGTERM, signal.SIGINT, *_HANG_UP):
             signal.signal(number, self._note)
 
+    @property
+    def must_stop(self) -> bool:
+        return self._was_stopped or (self._parent is not None and self._parent != str(os.getppid()))
+
     def _note(self, number: int, _frame: object) -> None:
-        if number == signal.SIGHUP:
+        if number in _HANG_UP:
             self.must_reload = True
         else:
-            self.must_stop = True
+            self._was_stopped = True

@@ -59,6 +59,11 @@ def fetch_model(name: str = DEFAULT_NAME) -> bytes:
 
 
 def _ask(name: str, request: bytes, timeout_s: float) -> Reply:
+    if not hasattr(socket, "AF_UNIX"):
+        raise NoDaemonError(
+            "the daemon does not run on Windows. Run this command on the daemon's machine, or "
+            "follow it from here with emgd listen --network"
+        )
     problem = f"no daemon named {name} is running. Start one with emgd run, or check --name"
     for folder in runtime_folders(name):
         try:

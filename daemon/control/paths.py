@@ -11,6 +11,7 @@ from platformdirs import user_state_path
 from emgd.daemon.names import check_name
 
 SOCKET_NAME = "control"
+_LONGEST_ADDRESS_BYTES = 103  # on macOS; Linux allows 107
 _SYSTEM_RUNTIME = Path("/run/emgd")
 
 
@@ -35,12 +36,13 @@ def stored_model_path(name: str) -> Path:
 
 @contextmanager
 def socket_address(folder: Path) -> Iterator[str]:
-    """An address for the socket in ``folder``, which may be deeper than AF_UNIX's 107 bytes."""
-    descriptor = os.open(folder, os.O_PATH)
-    try:
-        yield f"/proc/self/fd/{descriptor}/{SOCKET_NAME}"
-    finally:
-        os.close(descriptor)
+    """An address for the socket in ``folder``, which may be deeper than an address holds."""
+    if len(os.fsencode(folder / SOCKET_NAME)) <= _LONGEST_ADDRESS_BYTES:
+        yield str(folder / SOCKET_NAME)
+        return
+    with tempfile.TemporaryDirectory(dir="/tmp") as shallow:  # TMPDIR may itself be deep
+        Path(shallow, "link").symlink_to(folder.absolute())
+        yield f"{shallow}/link/{SOCKET_NAME}"
 
 
 def is_trusted(folder: Path) -> bool:

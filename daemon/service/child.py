@@ -1,18 +1,15 @@
 """A daemon that lives only as long as the command that needs it."""
 
 import contextlib
-import ctypes
 import os
-import signal
 import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
-from functools import partial
 
 from emgd.daemon.control.paths import runtime_folder
+from emgd.daemon.signals import PARENT_VARIABLE
 
-_PR_SET_PDEATHSIG = 1
 _STOP_WAIT_S = 3.0
 
 
@@ -33,7 +30,7 @@ class ChildDaemon:
 def child_daemon(
     name: str, options: Sequence[str], environment: Mapping[str, str]
 ) -> Iterator[ChildDaemon]:
-    """Start ``emgd run``. It stops with the block, or with this thread if that is killed."""
+    """Start ``emgd run``. It stops with the block, or with this process if that is killed."""
     sockets = runtime_folder(name).parent
     had_sockets = sockets.exists()
     with tempfile.TemporaryFile() as log:
@@ -42,9 +39,8 @@ def child_daemon(
             stdin=subprocess.DEVNULL,
             stdout=log,
             stderr=log,
-            env={**os.environ, **environment},
+            env={**os.environ, **environment, PARENT_VARIABLE: str(os.getpid())},
             process_group=0,  # Ctrl-C is for the command, which then stops things in order
-            preexec_fn=partial(ctypes.CDLL(None).prctl, _PR_SET_PDEATHSIG, signal.SIGTERM),
         )
         try:
             yield ChildDaemon(process, log.fileno())

@@ -1,9 +1,10 @@
 """The daemon's LSL outlets."""
 
 import os
+import sys
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from importlib.metadata import version
 from typing import Any
 
@@ -133,13 +134,10 @@ def _threads_yielding() -> Iterator[None]:
 
     liblsl wakes its sender for each sample of a chunk, and it would take the core each time.
     """
-    is_changed = False
-    with suppress(OSError):
-        if os.sched_getscheduler(0) == os.SCHED_OTHER:
-            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
-            is_changed = True
-    try:
+    with ExitStack() as stack:
+        if sys.platform == "linux":  # it only saves CPU, and no other system has such a policy
+            with suppress(OSError, AttributeError):
+                if os.sched_getscheduler(0) == os.SCHED_OTHER:
+                    os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+                    stack.callback(os.sched_setscheduler, 0, os.SCHED_OTHER, os.sched_param(0))
         yield
-    finally:
-        if is_changed:
-            os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))

@@ -21,6 +21,7 @@ def relay_discovery() -> Iterator[None]:
     """Relay while the block runs. Of several daemons, any one relays for all."""
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as listener:
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEPORT, 1)  # macOS shares only so
         try:
             listener.bind((_LOOPBACK, DISCOVERY_PORT))
         except OSError as error:
@@ -42,7 +43,10 @@ def relay_discovery() -> Iterator[None]:
 
 def _relay(listener: socket.socket) -> None:
     while True:
-        query, asker = listener.recvfrom(4096)
+        try:
+            query, asker = listener.recvfrom(4096)
+        except OSError:  # closed
+            return
         if asker is None:
             return
         if query.startswith(b"LSL:shortinfo"):
