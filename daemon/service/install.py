@@ -2,7 +2,7 @@
 
 import grp
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from importlib import resources
 from pathlib import Path
@@ -23,6 +23,8 @@ class Service:
 
     name: str
     is_user: bool
+    bridge: Mapping[str, str] | None = None
+    """If its bridge is to be a service too: the settings of that unit that depend on the target."""
 
     def __post_init__(self) -> None:
         check_name(self.name)
@@ -40,6 +42,9 @@ class Service:
         scope = "user" if self.is_user else "system"
         unit_path = self._settings_folder / "systemd" / scope / f"{self.unit}.service"
         files = [(unit_path, self._unit_text(), False), (self.config_path, self._config(), True)]
+        if self.bridge:
+            bridge_path = unit_path.with_name(f"{self.unit}-bridge.service")
+            files.append((bridge_path, self._unit_text("-bridge", self.bridge), False))
         if not self.is_user:
             files += [
                 (Path("/etc/sysusers.d/emgd.conf"), _shipped("emgd.sysusers"), True),
@@ -60,6 +65,7 @@ class Service:
         name = "" if self.name == DEFAULT_NAME else f" --name {self.name}"
         systemctl = "systemctl --user" if self.is_user else "sudo systemctl"
         start = f"{systemctl} daemon-reload && {systemctl} enable --now {self.unit}"
+        start += f" {self.unit}-bridge" if self.bridge else ""
         if self.is_user:
             access = [("Keep it running while you are logged out", "loginctl enable-linger")]
         else:
@@ -82,22 +88,23 @@ class Service:
     def _settings_folder(self) -> Path:
         return user_config_path().absolute() if self.is_user else Path("/etc")
 
-    def _unit_text(self) -> str:
+    def _unit_text(self, suffix: str = "", settings: Mapping[str, str] | None = None) -> str:
         words = [*program_words(), "run", "--config", str(self.config_path), "--name", self.name]
         # A group that does not exist would keep the unit from starting.
         groups = [name for name in _DEVICE_GROUPS if _is_group(name)]
         values = {
             "Description": f"Gesture events from muscle signals ({self.name})",
             "ExecStart": command_line(words),
-            "SyslogIdentifier": self.unit,
+            "SyslogIdentifier": self.unit + suffix,
             "SupplementaryGroups": " ".join(groups),
             "StateDirectory": f"emgd/{self.name}",
             "RuntimeDirectory": f"emgd/{self.name}",
+            **(settings or {}),
         }
         return re.sub(
             rf"(?m)^({'|'.join(values)})=.*",
             lambda line: f"{line[1]}={values[line[1]]}",
-            _shipped("user/emgd.service" if self.is_user else "emgd.service"),
+            _shipped(f"{'user/' if self.is_user else ''}emgd{suffix}.service"),
         )
 
     def _config(self) -> str:

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from emgd.daemon.errors import UsageError
 from emgd.daemon.names import DEFAULT_NAME
 
 command = typer.Typer(help="Run the daemon under systemd.", no_args_is_help=True)
@@ -22,12 +23,25 @@ def install(
     root: Annotated[
         Path, typer.Option(metavar="DIR", help="Write below this folder, to look or to package.")
     ] = Path("/"),
+    bridge: Annotated[
+        str | None,
+        typer.Option(metavar="TARGET", help="Also a unit for emgd bridge --to TARGET."),
+    ] = None,
+    map_name: Annotated[
+        str | None, typer.Option("--map", metavar="FILE", help="That bridge's map.")
+    ] = None,
 ) -> None:
     """Write the unit, an example configuration and a udev rule. Your configuration is kept."""
+    if sys.platform != "linux":
+        raise UsageError(
+            "emgd service writes units for systemd, which only Linux has. On macOS, start emgd run "
+            "from a terminal or from launchd; on Windows the daemon does not run"
+        )
     from emgd.daemon.service.install import Service
     from emgd.daemon.service.program import find_obstacle, installed_paths
+    from emgd.daemon.tools.bridge.unit import unit_settings
 
-    service = Service(name, is_user=user)
+    service = Service(name, user, unit_settings(name, bridge, map_name, is_user=user))
     for outcome in service.install(root):
         print(outcome)
     print(f"\nName your device in {service.config_path}. Then:")
