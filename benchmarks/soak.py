@@ -20,6 +20,7 @@ import numpy as np
 from benchmarks.live import memory_mb, open_inlet, private_home, simulated_session
 from emgd.daemon.recording.recorder import Recorder
 from emgd.daemon.runtime.engine import Engine, Tuning
+from emgd.daemon.runtime.journal import log_to_stderr
 from emgd.daemon.runtime.loop import Loop
 from emgd.daemon.runtime.report import Reporter
 from emgd.daemon.runtime.ring_buffer import RingBuffer
@@ -85,8 +86,8 @@ def main() -> None:
         source = open_source(load_profile("text"), port="simulated")
         ring, outlets = RingBuffer(now), Outlets(load_lsl(), "soak", source.description)
         engine = Engine(source.description, None, outlets, now, recorder)
-        reporter = Reporter("soak", source, ring, engine, recorder, now)
-        loop = Loop(ring, engine, outlets, reporter, Notifier(), now)
+        reporter = Reporter("soak", source, ring, engine, recorder, log_to_stderr(), now)
+        loop = Loop(ring, engine, outlets, reporter.status, Notifier(), now)
         engine.use_model(model, Tuning(0.5))
         signal, *others = (open_inlet(f"soak-{r}") for r in ("signal", "events", "state", "detail"))
 

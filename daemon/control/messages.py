@@ -6,6 +6,8 @@ A request is a line with ``status``, ``lock``, ``unlock``, ``fetch`` or ``model`
 
 import msgspec
 
+from emgd.models.caution import DEFAULT_CAUTION
+
 LARGEST_MODEL_BYTES = 64_000_000
 
 
@@ -73,6 +75,9 @@ class Status(msgspec.Struct, frozen=True, kw_only=True):
     """Left out of the recording because the disk was too slow."""
     dropped_log_lines: int = 0
     """Not written because nobody was reading the log."""
+    hum_hz: float = 0.0
+    """The mains frequency while hum that the model never saw is being removed; else 0."""
+    caution: float = DEFAULT_CAUTION
     locked: bool = False
     relock_s: float | None = None
     advice: str | None = None

@@ -6,10 +6,10 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any, TypeVar
 
+from emgd.daemon.control.messages import Status
 from emgd.daemon.runtime.engine import Engine
 from emgd.daemon.runtime.journal import StateLog
 from emgd.daemon.runtime.recognition import STARTING, name_dead
-from emgd.daemon.runtime.report import Reporter
 from emgd.daemon.runtime.ring_buffer import RingBuffer
 from emgd.daemon.service.notify import Notifier
 from emgd.daemon.streams.detail import StatusMessage
@@ -31,12 +31,12 @@ class Loop:
         ring: RingBuffer,
         engine: Engine,
         outlets: Outlets,
-        reporter: Reporter,
+        status: Callable[[], Status],
         notifier: Notifier,
         now: Callable[[], float],
     ) -> None:
         self._ring, self._engine, self._outlets = ring, engine, outlets
-        self._reporter, self._notifier, self._now = reporter, notifier, now
+        self._status, self._notifier, self._now = status, notifier, now
         self._jobs: deque[tuple[Callable[[], Any], Future[Any]]] = deque()
         self._log = StateLog()
         self._beat_s = self._status_s = self._read_s = now()
@@ -92,11 +92,12 @@ class Loop:
         now_s = self._now()
         if now_s >= self._status_s and self._outlets.is_detail_wanted:
             self._status_s = now_s + _STATUS_S
-            self._outlets.push_detail(StatusMessage(self._reporter.status()), now_s)
+            self._outlets.push_detail(StatusMessage(self._status()), now_s)
         fault, text = self._engine.recognition.announcer.fault, self._describe()
         self._notifier.status(text)
         if fault != STARTING:
             self._log.update(fault, text, now_s)
+            self._log.advise(self._engine.recognition.advice, now_s)
 
     def _describe(self) -> str:
         signal, recognition = self._engine.signal, self._engine.recognition

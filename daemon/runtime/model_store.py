@@ -41,6 +41,11 @@ class StoredLock:
             self.is_locked = is_locked
             threading.Thread(target=self.save, name="lock", daemon=True).start()
 
+    def forget(self) -> None:
+        """An orderly stop ends the lock."""
+        self.is_locked = False
+        self.save()
+
     def save(self) -> None:
         """Bring the file up to date. This waits for the disk."""
         with self._saving:
@@ -48,8 +53,8 @@ class StoredLock:
                 if self.is_locked:
                     self._path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
                     self._path.touch()
-                else:
-                    self._path.unlink(missing_ok=True)
+                elif os.access(self._path, os.F_OK):
+                    self._path.unlink()
             except OSError as error:
                 log.warning("a crash would forget the lock: %s: %s", self._path, error.strerror)
 

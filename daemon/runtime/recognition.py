@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable
 
+from emgd.daemon.errors import user_message
 from emgd.daemon.recording.recorder import Recorder
 from emgd.daemon.streams.detail import EventMessage, LockMessage, StateMessage
 from emgd.drivers.source import SignalInfo
@@ -91,7 +92,8 @@ class LiveRecognition:
     @property
     def advice(self) -> str | None:
         """The recognizer's advice for the wearer, while it has a signal to judge."""
-        return self.recognizer.advice if self.recognizer and not self.announcer.fault else None
+        advice = self.recognizer.advice if self.recognizer and not self.announcer.fault else None
+        return advice and user_message(advice)
 
     def state(self) -> StateMessage:
         announcer, recognizer = self.announcer, self.recognizer
@@ -152,11 +154,12 @@ class LiveRecognition:
         self.pass_over(len(samples))
 
     def feed(
-        self, samples: Floats, newest_s: float, spacing_s: float, is_late: Callable[[], bool]
+        self, samples: Floats, newest_s: float, spacing_s: float, is_late: Callable[[int], bool]
     ) -> Floats:
         """Recognize (n_samples, n_channels), whose last has the stamp ``newest_s``.
 
-        Returns the samples left over once ``is_late``: nothing starts or unlocks from then on.
+        ``is_late`` tells whether it is too late to act on the sample with so many after it. Nothing
+        starts or unlocks on such a sample: it and those after it are returned.
         """
         recognizer, announcer = self.recognizer, self.announcer
         newest = self.n_samples + len(samples) - 1
@@ -164,14 +167,15 @@ class LiveRecognition:
         def stamp(sample: int) -> float:
             return newest_s - (newest - sample) * spacing_s
 
-        while len(samples) and not is_late():
+        while len(samples) and not is_late(0):
             first, part = self.n_samples, samples[: self.n_to_decision or None]
             events = []
             if recognizer is not None:
                 if not self._is_running:
                     self._pass_on(recognizer.interrupt(first - recognizer.n_samples), stamp)
                 events = recognizer.process(part)
-                if any(event.kind in ("start", "unlock") for event in events) and is_late():
+                does_act = any(event.kind in ("start", "unlock") for event in events)
+                if does_act and is_late(len(samples) - len(part)):
                     recognizer.set_locked(announcer.is_locked)
                     break
             if self._recorder:
@@ -185,7 +189,8 @@ class LiveRecognition:
             self._pass_on(events, stamp)
             if recognizer is not None and not can_decide:
                 # The recognizer keeps getting samples, since it must see the channels return.
-                detail = f"{name_dead(recognizer.dead_channels)}. Check electrodes and leads"
+                dead = f"{name_dead(recognizer.dead_channels)}. Check electrodes and leads"
+                detail = user_message(recognizer.problem or dead)
                 announcer.set_fault("bad-signal", detail, self._seen_s, self.n_samples - 1)
         return samples
 

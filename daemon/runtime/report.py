@@ -7,6 +7,7 @@ from collections.abc import Callable
 from emgd.daemon.control.messages import ModelStatus, Status
 from emgd.daemon.recording.recorder import Recorder
 from emgd.daemon.runtime.engine import Engine
+from emgd.daemon.runtime.journal import LogRelay
 from emgd.daemon.runtime.ring_buffer import RingBuffer
 from emgd.drivers.source import Source
 from emgd.models.signal.quality import LONGEST_STILL_S, check_channels
@@ -25,18 +26,20 @@ class Reporter:
         ring: RingBuffer,
         engine: Engine,
         recorder: Recorder | None,
+        relay: LogRelay,
         now: Callable[[], float],
     ) -> None:
         self.model_path: str | None = None
         self._name, self._source, self._ring = name, source, ring
         self._engine, self._recorder, self._now = engine, recorder, now
+        self._relay = relay
         self._started_s, self._judged_s = now(), -math.inf
         self._quality: tuple[str, ...] = ()
 
     def status(self) -> Status:
         engine, counters, recorder = self._engine, self._source.counters, self._recorder
         announcer, signal, tally = engine.recognition.announcer, engine.signal, engine.tally
-        measured_hz = engine.clock.measured_rate_hz
+        measured_hz, recognizer = engine.clock.measured_rate_hz, engine.recognition.recognizer
         return Status(
             name=self._name,
             pid=os.getpid(),
@@ -67,6 +70,9 @@ class Reporter:
             recording=str(recorder.path) if recorder and recorder.path else None,
             recording_error=recorder.error if recorder else None,
             unrecorded_samples=recorder.dropped_samples if recorder else 0,
+            dropped_log_lines=self._relay.dropped_lines,
+            hum_hz=float(recognizer.hum_hz) if recognizer else 0.0,
+            caution=engine.tuning.caution,
             locked=announcer.is_locked,
             relock_s=engine.tuning.relock_s,
             advice=engine.recognition.advice,

@@ -8,7 +8,7 @@ from msgspec.structs import asdict, replace
 
 from emgd.daemon.config import Config
 from emgd.daemon.control.messages import Reply, Status
-from emgd.daemon.errors import USER_ERRORS, UsageError
+from emgd.daemon.errors import USER_ERRORS, UsageError, user_message
 from emgd.daemon.runtime.engine import Engine, Tuning
 from emgd.daemon.runtime.loop import Loop
 from emgd.daemon.runtime.model_store import (
@@ -48,8 +48,8 @@ class Requests:
         except ModelError as error:
             if self._config.model:
                 raise
-            log.warning("going on without the stored model: %s", error)
-            self._use(loaded := None, self._config)
+            self._engine.do_without_model(error, _tuning(self._config))
+            return "the stored model cannot be used"
         return _describe(loaded)
 
     def answer(self, request: str, content: bytes) -> Reply:
@@ -77,7 +77,7 @@ class Requests:
                 loaded = read_model(config)
                 self._loop.submit(lambda: self._use(loaded, config)).result()
             except (*USER_ERRORS, OSError) as error:
-                log.error("reload refused, going on as before: %s", error)
+                log.error("reload refused, going on as before: %s", user_message(error))
                 return
             log.info("reloaded: %s", _describe(loaded))
             if keys := [
@@ -94,8 +94,7 @@ class Requests:
         model, content, path = loaded or (None, None, None)
         if model is not None:
             model.frontend.check_fits("the device, by its rate setting,", config.rate, None)
-        tuning = Tuning(config.caution, config.relock, config.adaptive)
-        self._engine.use_model(model, tuning, is_optional=not config.model)
+        self._engine.use_model(model, _tuning(config))
         self._config, self._content, self._reporter.model_path = config, content, path
 
     def _take(self, content: bytes) -> Reply:
@@ -104,7 +103,7 @@ class Requests:
                 loaded = LoadedModel(model_from_bytes(content, "it"), content, None)
                 self._loop.submit(lambda: self._use(loaded, self._config)).result()
             except ModelError as error:
-                log.warning("refused a model, going on as before: %s", error)
+                log.warning("refused a model, going on as before: %s", user_message(error))
                 raise
             taken = store_model(content, model_path(self._config))
             self._reporter.model_path = taken.path
@@ -112,6 +111,10 @@ class Requests:
         if taken.warning:
             log.warning("%s", taken.warning)
         return Reply(taken=taken)
+
+
+def _tuning(config: Config) -> Tuning:
+    return Tuning(config.caution, config.relock, config.adaptive, bool(config.model))
 
 
 def _describe(loaded: LoadedModel | None) -> str:

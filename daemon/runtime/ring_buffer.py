@@ -1,4 +1,4 @@
-"""The hand-over from the reader's thread to the loop."""
+"""Where samples wait: on their way from the reader to the loop, and for a while after."""
 
 import threading
 from collections import deque
@@ -11,14 +11,17 @@ import numpy as np
 
 from emgd.drivers.source import SignalInfo
 from emgd.models.labelled import Floats
+from emgd.models.signal.quality import LONGEST_STILL_S
 
 CAPACITY_VALUES = 1 << 18
 """16 s of 16 channels at 1 kHz."""
-_LONGEST_MERGE_S = 0.05
-_LONGEST_PAUSE_S = 0.025
+_LONGEST_MERGE_S = 0.05  # between the first and last arrival of one delivery
+_LONGEST_PAUSE_S = 0.025  # of the reader
+_LONGEST_BRIDGE_S = 0.06
+_BRIDGED_PER_REAL = 1 / 3
 
 
-class Block(NamedTuple):
+class Delivery(NamedTuple):
     """Samples that arrived close together, after ``n_lost`` missing ones."""
 
     samples: Floats
@@ -36,7 +39,7 @@ class LinkDown(NamedTuple):
     detail: str
 
 
-Item = Block | SignalInfo | LinkDown
+Item = Delivery | SignalInfo | LinkDown
 
 
 @dataclass(slots=True)
@@ -146,10 +149,55 @@ class RingBuffer:
     def _n_missing(self) -> int:
         return (self._n_wanted - self._n_waiting - 1) % self._n_step + 1
 
-    def _copy(self, span: _Span) -> Block:
+    def _copy(self, span: _Span) -> Delivery:
         at, n_values = span.first % len(self._values), span.stop - span.first
         values = self._values[at : at + n_values].copy()
         if len(values) < n_values:
             values = np.concatenate([values, self._values[: n_values - len(values)]])
         samples = values.reshape(-1, span.n_channels)
-        return Block(samples, span.n_lost, span.first_arrival_s, span.arrival_s)
+        return Delivery(samples, span.n_lost, span.first_arrival_s, span.arrival_s)
+
+
+class History:
+    """The last four seconds of unbroken signal, for bridging gaps and judging the channels."""
+
+    def __init__(self, rate_hz: float) -> None:
+        self._rate_hz = rate_hz
+        self._chunks: deque[Floats] = deque()
+        self._n_samples = 0
+        self._n_may_bridge = 0.0
+
+    def add(self, samples: Floats) -> None:
+        """Keep (n_samples, n_channels), which the caller will not change."""
+        self._chunks.append(samples)
+        self._n_samples += len(samples)
+        while self._n_samples - len(self._chunks[0]) >= LONGEST_STILL_S * self._rate_hz:
+            self._n_samples -= len(self._chunks.popleft())
+        self._n_may_bridge = min(
+            self._n_may_bridge + _BRIDGED_PER_REAL * len(samples), _LONGEST_BRIDGE_S * self._rate_hz
+        )
+
+    def clear(self) -> None:
+        self._chunks.clear()
+        self._n_samples, self._n_may_bridge = 0, 0.0
+
+    def newest(self, n_samples: int) -> Floats | None:
+        """Up to (n_samples, n_channels); None if there are none."""
+        chunks, n_found = [], 0
+        for chunk in reversed(self._chunks):
+            chunks.append(chunk)
+            if (n_found := n_found + len(chunk)) >= n_samples:
+                break
+        return np.concatenate(chunks[::-1])[-n_samples:] if chunks else None
+
+    def bridge(self, n_lost: int) -> Floats | None:
+        """Filler (n_lost, n_channels); None if the gap is too long, or gaps come too often.
+
+        It is the signal before the gap, played backwards. That keeps level and spectrum, where a
+        straight line would look like letting go. At most a quarter of a signal is ever filler.
+        """
+        before = self.newest(n_lost) if n_lost <= self._n_may_bridge else None
+        if before is None:
+            return None
+        self._n_may_bridge -= n_lost
+        return before[::-1]

@@ -10,9 +10,10 @@ from pathlib import Path
 
 from emgd.daemon.config import Config
 from emgd.daemon.control.server import claim_name, serve
-from emgd.daemon.errors import USER_ERRORS
+from emgd.daemon.errors import USER_ERRORS, user_message
 from emgd.daemon.recording.recorder import Recorder
 from emgd.daemon.runtime.engine import Engine
+from emgd.daemon.runtime.journal import log_to_stderr
 from emgd.daemon.runtime.loop import Loop
 from emgd.daemon.runtime.model_store import StoredLock
 from emgd.daemon.runtime.report import Reporter
@@ -27,8 +28,8 @@ from emgd.drivers.profiles.load import load_profile
 from emgd.drivers.source import Source
 from emgd.drivers.transports.lsl_library import load_lsl, own_config
 
-_LINGER_S = 0.05
-_READER_STOP_S = 0.55
+_LINGER_S = 0.05  # for the last events to leave
+_READER_STOP_S = 0.55  # a source stops within half a second
 
 log = logging.getLogger(__name__)
 
@@ -36,10 +37,12 @@ log = logging.getLogger(__name__)
 def run_daemon(config: Config, read_config: Callable[[], Config], signals: Signals) -> int:
     """Run until told to stop, and give the exit status. SIGHUP calls ``read_config``."""
     assert config.device is not None
+    relay = log_to_stderr()
     source = open_source(
         load_profile(config.device),
         port=config.port,
         address=config.address,
+        adapter=config.adapter,
         rate_hz=config.rate,
         baud=config.baud,
         network=config.network,
@@ -59,8 +62,8 @@ def run_daemon(config: Config, read_config: Callable[[], Config], signals: Signa
             stack.enter_context(relay_discovery())
 
         engine = Engine(source.description, source.expected, outlets, now, recorder)
-        reporter = Reporter(config.name, source, ring, engine, recorder, now)
-        loop = Loop(ring, engine, outlets, reporter, notifier, now)
+        reporter = Reporter(config.name, source, ring, engine, recorder, relay, now)
+        loop = Loop(ring, engine, outlets, reporter.status, notifier, now)
         requests = Requests(config, engine, loop, reporter, lock := StoredLock(config.name))
         engine.set_locked(lock.is_locked)
         log.info("%s: %s; %s", config.name, source.description, requests.load_first_model())
@@ -87,10 +90,11 @@ def run_daemon(config: Config, read_config: Callable[[], Config], signals: Signa
                     threading.Thread(target=reload, name="reload", daemon=True).start()
         except Exception as error:
             if engine.tally.samples == 0 and isinstance(error, USER_ERRORS):
-                detail = str(error)
+                detail = user_message(error)
                 raise
             reason, detail = "crashed", f"the daemon failed ({error!r}). Look at its log"
-            log.exception("releasing and stopping after an unexpected error")
+            engine.recognition.fault(reason, detail, now())
+            log.exception("released, and stopping after an unexpected error")
             return 1
         finally:
             engine.recognition.fault(reason, detail, now())
@@ -98,8 +102,7 @@ def run_daemon(config: Config, read_config: Callable[[], Config], signals: Signa
             notifier.stopping()
             reader.stop()
             time.sleep(_LINGER_S)  # liblsl drops what an outlet has not sent when it closes
-        lock.is_locked = False
-        lock.save()
+        lock.forget()
     log.info("stopped")
     return 0
 

@@ -7,7 +7,7 @@ import edfio
 import pytest
 
 from tests.support.daemon import Daemon, Subscriber
-from tests.support.programs import EMGD, run_emgd, wait_until
+from tests.support.programs import EMGD, hurry, run_emgd
 
 STRETCH_S = 6
 
@@ -21,31 +21,37 @@ def cut_short(path, short_path):
     return len(edf.signals[0].data)
 
 
-def play_live(short_path, n_samples, model_path, port):
-    """The markers, up to the silence at the end."""
-    with (
-        Daemon("--device", "text", "--port", port, "--model", model_path) as daemon,
-        Subscriber(f"{daemon.name}-events") as events,
-    ):
-        command = [*EMGD, "simulate", short_path, "--device", "text", "--port", port]
-        subprocess.run(command, check=True, capture_output=True)
-        assert daemon.status().samples == n_samples
-        wait_until(lambda: events.markers()[-1] == "fault/no-device")
-        return events.markers()[events.markers().index("ready") + 1 : -2]
+def replayed(path, model_path):
+    printed = run_emgd("replay", path, "--model", model_path, "--json").stdout.splitlines()
+    return ["{event}/{gesture}".format(**json.loads(line)) for line in printed]
 
 
 @pytest.mark.parametrize("folder", ["single", "sleeve"])
 def test_live_equals_replay(data_folder, tmp_path, folder):
     training, unseen, *_ = sorted((data_folder / folder).glob("sub-01_ses-1_run-*.edf"))
-    model_path, short_path = tmp_path / "model.emgd", tmp_path / "short.edf"
+    model_path, short_path, port = (
+        tmp_path / "model.emgd",
+        tmp_path / "short.edf",
+        tmp_path / "port",
+    )
     assert run_emgd("train", training, "-o", model_path).returncode == 0
     n_samples = cut_short(unseen, short_path)
-    printed = run_emgd("replay", short_path, "--model", model_path, "--json").stdout.splitlines()
-    replayed = ["{event}/{gesture}".format(**json.loads(line)) for line in printed]
-    assert replayed
-
-    for _ in range(4):
-        live = play_live(short_path, n_samples, model_path, tmp_path / "port")
-        if "ready" not in live:  # else this machine stalled, and the daemon rightly released
-            break
-    assert live == replayed
+    options = ("--device", "text", "--port", port)
+    with (
+        Daemon(*options, "--model", model_path, "--record", tmp_path / "heard") as daemon,
+        Subscriber(f"{daemon.name}-events") as events,
+    ):
+        command = [*EMGD, "simulate", short_path, *options]
+        with subprocess.Popen(command, stdout=subprocess.DEVNULL) as player:
+            hurry(player.pid)
+        assert player.returncode == 0
+        daemon.wait_for(lambda status: status.samples == n_samples and status.fault == "no-device")
+        assert daemon.stop() == 0
+        events.wait_for("fault/stopped")
+    live = [marker for marker in events.markers() if marker.startswith(("start/", "end/"))]
+    (heard_path,) = (tmp_path / "heard").glob("*.edf")
+    assert live == replayed(heard_path, model_path) != []
+    # If the machine kept the player or the daemon waiting, the daemon rightly passed over some
+    # samples, which only its own recording knows.
+    if events.markers().count("ready") == 1:
+        assert live == replayed(short_path, model_path)

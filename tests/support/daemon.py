@@ -11,21 +11,28 @@ from typing import Any, NamedTuple, Self
 
 from emgd.daemon.control import NoDaemonError, Status, read_status
 from emgd.drivers.transports.lsl_library import load_lsl
-from tests.support.programs import EMGD, wait_until
+from tests.support.programs import EMGD, hurry, wait_until
 
 
 class Daemon:
     """``emgd run`` with these options. Entering waits until it answers; leaving ends it."""
 
     def __init__(
-        self, *options: object, name: str | None = None, program: tuple[str, ...] = EMGD, **how: Any
+        self,
+        *options: object,
+        name: str | None = None,
+        program: tuple[str, ...] = EMGD,
+        is_hurried: bool = True,
+        **how: Any,
     ) -> None:
         self.name = name or f"test-{uuid.uuid4().hex[:8]}"
         self._folder = tempfile.TemporaryDirectory(prefix="emgd-")
         self._log_path = Path(self._folder.name, "log")
         with self._log_path.open("w") as log:
             command = [*program, "run", "--name", self.name, *map(str, options)]
-            self.process = subprocess.Popen(command, stderr=log, **how)
+            self.process = subprocess.Popen(command, **{"stderr": log} | how)
+        if is_hurried:
+            hurry(self.process.pid)
 
     def __enter__(self) -> Self:
         try:

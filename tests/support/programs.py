@@ -2,13 +2,29 @@
 
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 
 import pytest
 
 EMGD = (sys.executable, "-m", "emgd.daemon")
+UNIT_NICE = -15
+
+# A shell's background job ignores SIGINT, and its children would inherit that and never stop.
+if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def hurry(pid=0):
+    """Give a process, or this thread, the units' priority where that is allowed.
+
+    Otherwise a busy machine keeps it waiting for long enough that the daemon releases.
+    """
+    with suppress(PermissionError):
+        os.setpriority(os.PRIO_PROCESS, pid, UNIT_NICE)
 
 
 def missing(what, package):

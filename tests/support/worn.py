@@ -8,6 +8,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from emgd.drivers.profiles.load import load_profile
 from emgd.drivers.simulation.simulate import simulate_device
 from emgd.drivers.simulation.wearer import WAKE_GESTURE, SimulatedWearer
@@ -16,8 +18,10 @@ from emgd.models.model import Model
 from emgd.models.model_file import save_model
 from emgd.models.training import train
 from tests.support.daemon import Daemon, Subscriber
+from tests.support.programs import hurry
 
 GESTURES = ("fist", "open", "pinch")
+_HUM_COUNTS = 300  # about the amplitude of a strong gesture
 
 
 def train_simulated(wearer: SimulatedWearer, gestures: Sequence[str] = GESTURES) -> Model:
@@ -26,14 +30,24 @@ def train_simulated(wearer: SimulatedWearer, gestures: Sequence[str] = GESTURES)
 
 @dataclass
 class Arm:
-    """A wearer whose channels can be stuck at a value."""
+    """A wearer whose channels can stick at a value, sit on a plateau or pick up hum."""
 
     wearer: SimulatedWearer
     stuck: dict[int, float] = field(default_factory=dict)
     """By channel, counted from 1."""
+    plateau: float | None = None
+    """The level of all channels, with a count of noise."""
+    hum_hz: float = 0.0
+    gain: float = 1.0
+    _noise: np.random.Generator = field(default_factory=lambda: np.random.default_rng(0))
 
     def read(self, n_samples: int) -> Floats:
-        samples = self.wearer.read(n_samples)
+        times_s = (self.wearer.n_samples + np.arange(n_samples)) / self.wearer.rate_hz
+        samples = self.gain * self.wearer.read(n_samples)
+        if hum_hz := self.hum_hz:
+            samples += np.rint(_HUM_COUNTS * np.sin(2 * np.pi * hum_hz * times_s))[:, None]
+        if (plateau := self.plateau) is not None:
+            samples[:] = round(plateau) + self._noise.integers(-1, 2, samples.shape)
         for channel, value in dict(self.stuck).items():
             samples[:, channel - 1] = value
         return samples
@@ -67,16 +81,26 @@ class Worn:
 
 @contextmanager
 def wear(
-    model_path: Path | None, *options: object, profile: str = "text", **how: Any
+    model_path: Path | None,
+    *options: object,
+    profile: str = "text",
+    wearer: SimulatedWearer | None = None,
+    **how: Any,
 ) -> Iterator[Worn]:
-    """16 raw channels at 1 kHz from ``SimulatedWearer()``, flowing into a healthy daemon."""
-    arm = Arm(SimulatedWearer())
+    """By default 16 raw channels at 1 kHz, flowing into a healthy daemon."""
+    arm = Arm(wearer or SimulatedWearer())
+    shape = arm.wearer.n_channels, arm.wearer.rate_hz
+
+    def read(n_samples: int) -> Floats:
+        hurry()  # real hardware never waits for the processor
+        return arm.read(n_samples)
+
     with ExitStack() as stack:
-        device = stack.enter_context(simulate_device(load_profile(profile), 16, 1000.0))
+        device = stack.enter_context(simulate_device(load_profile(profile), *shape))
         options = ("--device", profile, *device.run_options, *options)
         options += ("--model", model_path) if model_path else ()
         environment = os.environ | device.environment | how.pop("env", {})
-        stack.enter_context(device.playing(arm.read))
+        stack.enter_context(device.playing(read))
         daemon = stack.enter_context(Daemon(*options, env=environment, **how))
         events = stack.enter_context(Subscriber(f"{daemon.name}-events"))
         daemon.wait_for(lambda status: status.healthy)

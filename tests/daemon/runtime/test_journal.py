@@ -1,9 +1,10 @@
 import logging
 import os
+import re
 import subprocess
 import sys
 
-from emgd.daemon.runtime.journal import StateLog
+from emgd.daemon.runtime.journal import LogRelay, StateLog
 
 
 def lines(caplog, faults, period_s):
@@ -30,6 +31,25 @@ def test_a_state_that_flaps_is_thinned_out_and_its_last_word_is_true(caplog):
     assert len(logged) < 40
     assert "changes not logged" in logged[-2]
     assert logged[-1].startswith("ready")
+
+
+def test_advice_is_logged_once_though_it_comes_and_goes(caplog):
+    log = StateLog()
+    for second, advice in enumerate(["calibrate", None, "calibrate"] * 500):
+        log.advise(advice, second)
+    assert caplog.messages == ["calibrate"]
+
+
+def test_every_line_reaches_a_slow_reader_or_is_counted_there():
+    outlet, inlet = os.pipe()
+    relay = LogRelay(inlet)
+    with os.fdopen(inlet, "w") as near, os.fdopen(outlet) as far:
+        near.write(1000 * f"{'.' * 999}\n")
+        near.flush()
+        relay.close()
+        log = far.read()
+    assert 0 < relay.dropped_lines == 1000 - log.count(".\n")
+    assert sum(map(int, re.findall(r"(\d+) lines were dropped", log))) == relay.dropped_lines
 
 
 def test_the_journal_gets_a_priority_on_each_line_and_no_time(tmp_path):

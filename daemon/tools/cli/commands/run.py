@@ -1,5 +1,6 @@
 """``emgd run``"""
 
+import sys
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -7,6 +8,7 @@ from typing import Annotated
 import typer
 from typer import Option
 
+from emgd.daemon.errors import UsageError
 from emgd.daemon.signals import Signals
 from emgd.daemon.tools.cli.run_options import (
     AdapterOption,
@@ -72,9 +74,13 @@ def command(
 
     Example: emgd run --device text --port /dev/ttyACM0 --model me.emgd
     """
+    if sys.platform == "win32":
+        raise UsageError(
+            "the daemon runs on Linux and macOS, not on Windows. Run it on such a machine with "
+            "--network, and follow it from here with emgd listen --network or the Python client"
+        )
     signals = Signals()
     from emgd.daemon.config import load_config
-    from emgd.daemon.runtime.journal import log_to_stderr
 
     read_config = partial(
         load_config,
@@ -94,7 +100,6 @@ def command(
         network=network,
     )
     settings = read_config()
-    log_to_stderr()
     from emgd.daemon.runtime.run import run_daemon
 
     raise typer.Exit(run_daemon(settings, read_config, signals))

@@ -13,6 +13,8 @@ from emgd.daemon.tools.cli.run_options import NameOption
 if TYPE_CHECKING:
     from emgd.daemon.control import Status
 
+_HUM_CURE = "Unplug any charger, and check the reference electrode"
+
 
 def command(
     name: NameOption = DEFAULT_NAME,
@@ -58,6 +60,11 @@ def _rows(status: "Status") -> list[tuple[str, str]]:
         ("Device", f"{status.device}; reconnects: {status.reconnects}"),
         ("Signal", signal),
         *_channel_rows(status.quality),
+        *(
+            [("Hum", f"{status.hum_hz:g} Hz is being removed. {_HUM_CURE}")]
+            if status.hum_hz
+            else []
+        ),
         (
             "Samples",
             f"{status.samples} received, {status.lost_samples} lost ({status.bridged_samples} "
