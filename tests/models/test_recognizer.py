@@ -144,3 +144,8 @@ def test_a_very_short_calibration_knows_the_next_repetition(n_repetitions):
     model = train([LabelledSignal.of(wearer.record(GESTURES[:2], n_repetitions))])
     fresh = LabelledSignal.of(wearer.record(GESTURES[:2], 2))
     assert told(replay(model, fresh))[::2] == [f"start/{label.name}" for label in fresh.labels]
+
+
+def test_a_gap_of_no_length_releases_too():
+    signal = LabelledSignal(perform(("fist", 4))[0], 1000, gaps=((2.0, 0.0),))
+    assert [event[:3] for event in replay(trained(), signal)][1] == ("end", "fist", 1999)

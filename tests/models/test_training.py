@@ -6,7 +6,7 @@ import pytest
 from emgd.drivers import read_recording
 from emgd.models import Label, LabelledSignal, ModelError, adapt, replay, train
 from emgd.models.evaluation.events import score_events
-from tests.support.studies import CYCLE, performed
+from tests.support.studies import CYCLE, GAINS, performed
 
 
 def starts(model, signal):
@@ -114,3 +114,18 @@ def test_accuracy_on_real_recordings(data_folder, training, test, least_f1):
     )
     model = train([training])
     assert score_events(test, replay(model, test), model.frontend.kind).f1 >= least_f1
+
+
+def test_clips_may_differ_a_little_in_rate_and_their_gestures_sort_as_numbers():
+    clips = [
+        replace(performed([name] * 2, gains={name: GAINS[like]}), rate_hz=rate_hz)
+        for name, like, rate_hz in zip(("g10", "g2", "g1"), CYCLE, (193, 207, 200), strict=True)
+    ]
+    model = train(clips, "transient")
+    assert (model.gestures, model.rate_hz) == (("g1", "g2", "g10"), 200)
+
+
+def test_a_message_names_only_a_few_files():
+    clips = [replace(performed(CYCLE[:1]), name=f"{number}.csv") for number in range(40)]
+    with pytest.raises(ModelError, match=r"^0\.csv, 1\.csv, 2\.csv and 37 more: "):
+        train(clips)

@@ -39,3 +39,20 @@ def test_it_finds_the_mains(mains_hz, rate_hz):
     noise = np.random.default_rng(0).normal(size=(len(times_s), 2))
     signal = LabelledSignal(noise + np.sin(2 * np.pi * mains_hz * times_s), rate_hz)
     assert detect_mains_hz([signal]) == mains_hz
+
+
+@pytest.mark.parametrize(("kind", "rate_hz"), [("raw", 1000), ("envelope", 200)])
+def test_clips_of_one_gesture_with_no_rest_are_enough(kind, rate_hz):
+    recording, clips = SimulatedWearer(4, rate_hz, kind, mains_hz=60).record(hold_s=2.5), []
+    for name, onset_s, _ in recording.labels:
+        samples = recording.samples[round((onset_s + 0.5) * rate_hz) :][: 2 * rate_hz]
+        clips.append(LabelledSignal(samples, rate_hz, [(name, 0, 2)]))
+    assert detect_kind(clips) == kind
+    assert detect_mains_hz(clips) in (0, 60)
+
+
+def test_short_clips_are_pooled_to_find_the_mains():
+    noise = np.random.default_rng(0).normal(size=(40, 300, 1))
+    hum = 0.4 * np.sin(2 * np.pi * 60 * np.arange(300) / 200)[:, None]
+    assert detect_mains_hz([LabelledSignal(clip, 200) for clip in noise]) == 0
+    assert detect_mains_hz([LabelledSignal(clip + hum, 200) for clip in noise]) == 60
