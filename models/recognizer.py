@@ -180,6 +180,10 @@ class Recognizer:
         conditioner = self._conditioner
         energy, is_open = self._segmenter.process(filtered)
         self.energy = float(energy[-1])
+        if not conditioner.hum.is_settling:
+            self._trusted_at = self.n_samples
+        elif self._is_bridging() and self._decided.gesture == self.decision.gesture:
+            return self._decided  # the decider is spared a disturbance that could end the gesture
         may_learn = not (self.is_locked or conditioner.dead or conditioner.is_in_doubt)
         decision = self._decider.step(filtered, is_open, may_learn)
         if decision.gesture != self._decided.gesture and is_open[-1]:
@@ -188,12 +192,15 @@ class Recognizer:
         self._decided = decision
         return decision
 
+    def _is_bridging(self) -> bool:
+        """Whether the held gesture is kept as it is, while hum comes or goes."""
+        is_brief = self.n_samples - self._trusted_at < _LONGEST_BRIDGE_S * self.model.rate_hz
+        return self._conditioner.hum.is_settling and self.decision.gesture > 0 and is_brief
+
     def _vet(self, decision: Decision, filtered: Floats) -> Decision:
         """The decision that may be acted on, given the faults, the lock and the wake gesture."""
         conditioner, newest, rate_hz = self._conditioner, self.n_samples - 1, self.model.rate_hz
-        if not conditioner.hum.is_settling:
-            self._trusted_at = newest
-        elif self.decision.gesture and newest - self._trusted_at < _LONGEST_BRIDGE_S * rate_hz:
+        if self._is_bridging():
             return self.decision
         if decision.gesture == self._wake_number:
             self._wake_seen_at = newest

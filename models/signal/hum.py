@@ -21,7 +21,8 @@ _HARMONICS = (1, 3, 2, 5, 7, 4, 6)  # the likeliest first, since a short window 
 _LOWEST_TONE_HZ = 6.0  # a slower alias cannot be told from an envelope
 _FEWEST_SAMPLES = 10
 _FIT_WINDOWS_S = (0.05, 0.1, 0.2, 0.4, 0.8)
-_OFFSETS_HZ = np.arange(-24, 25) / 20  # of the mains, or of a device's clock, from nominal
+_TUNING_HZ = 1 / 16
+_OFFSETS_HZ = _TUNING_HZ * np.arange(-20, 21)  # of the mains, or a device's clock, from nominal
 _RETUNE_S = 0.4
 _SETTLING_S = 0.4  # until what came before the fit has left the decider's windows
 _PROMINENT = 15.0  # a harmonic's power, over the spectrum's median
@@ -193,8 +194,10 @@ class HumCanceller:
         present = tuple(k for k, found in zip(_HARMONICS, at_tones[best], strict=True) if found)
         is_plain = muscle < max(1.0, 0.1 * hum.sum())  # a contraction hides weak harmonics
         if present and (is_plain or muscle < hum.sum()):
-            tone_hz = float(self.mains_hz + _OFFSETS_HZ[best])
-            self._tone_hz = tone_hz if abs(tone_hz - self._tone_hz) > 0.06 else self._tone_hz
+            # Aliases that lie side by side beat, so estimates are averaged once there are some.
+            pace = 1.0 if self._n_fitted < self._fit_windows[-1] else 0.3
+            error_hz = self.mains_hz + float(_OFFSETS_HZ[best]) - self._tone_hz
+            self._tone_hz += round(pace * error_hz / _TUNING_HZ) * _TUNING_HZ
         if may_drop and is_plain:
             self._harmonics = present
         if may_drop and (hum.sum() < _GONE_ENERGY or not self._harmonics):
@@ -249,8 +252,8 @@ def _hum_estimator(
     ringing_hz: float,
 ) -> Floats:
     """The matrix (n_newest, n_samples) from a window to the hum in its newest samples."""
-    waves = _waves(n_samples, rate_hz, [k * tone_hz for k in harmonics], n_samples // 6)
     ramp, window_s = np.linspace(-1, 1, n_samples)[:, None], n_samples / rate_hz
+    waves = _waves(n_samples, rate_hz, [k * tone_hz for k in harmonics], n_samples // 10)
     parts = [waves]
     if window_s > 0.075:  # the amplitude may drift, and the frequency be a little off
         parts.append(ramp * waves)

@@ -1,6 +1,7 @@
 """``train``, ``adapt`` and ``replay``, as a user runs them."""
 
 import json
+from dataclasses import replace
 from importlib.metadata import version
 
 import pytest
@@ -21,6 +22,7 @@ def folder(tmp_path_factory):
     ]:
         write_recording(folder / f"{name}.edf", wearer.record(gestures, n_repetitions))
     write_recording(folder / "other.edf", SimulatedWearer(4, 200.0).record(n_repetitions=1))
+    write_recording(folder / "busy.edf", replace(wearer.record_daily_activity(20), labels=()))
     done = run_emgd("train", "two.edf", "-o", "hand.emgd", cwd=folder, check=True)
     (folder / "report").write_text(done.stdout)
     return folder
@@ -42,6 +44,12 @@ def test_an_adapted_model_replays_as_json(folder):
     assert 0.5 < events[0]["confidence"] <= 1
 
 
+def test_adapting_takes_an_unlabelled_file_to_ignore(folder):
+    command = "adapt today.edf --ignore busy.edf --model hand.emgd -o calm.emgd"
+    run_emgd(*command.split(), cwd=folder, check=True)
+    assert run_emgd("replay", "busy.edf", "--model", "calm.emgd", cwd=folder).stdout == ""
+
+
 def test_names_that_match_nothing_get_a_warning(folder):
     command = "evaluate two.edf --test third.edf --rename fsit=grip"
     warnings = run_emgd(*command.split(), cwd=folder, check=True).stderr
@@ -58,6 +66,10 @@ def test_the_version_is_told():
     [
         ("train one.edf -o hand.emgd", "one.edf: the only gesture"),
         ("train hand.emgd -o new.emgd", "it is a model, not a recording"),
+        ("train two.edf -o hand.emgd --wake snap", "--wake is 'snap', but no such gesture"),
+        ("train two.edf -o hand.emgd --ignore one.edf", "holds the labelled gesture 'fist'"),
+        ("adapt --model hand.emgd -o new.emgd", "nothing to adapt to"),
+        ("adapt busy.edf --model hand.emgd -o new.emgd", "put --ignore before it"),
         ("train absent.edf -o hand.emgd", "absent.edf"),
         ("train two.edf other.edf -o hand.emgd", "other.edf has 4 channels, but two.edf has 8"),
         ("train two.edf -o one.edf", "would overwrite a file that is no model"),
