@@ -139,7 +139,7 @@ class TextDecoder:
 
     def _read_line(self, raw: bytes) -> list[_Row]:
         self._skeleton = None
-        text = raw.decode(errors="replace")
+        text = lines.without_colours(raw.decode(errors="replace"))
         if len(raw) > _MAX_LINE_BYTES or not _is_text(text):
             self._is_trusted = False
             self._drop_unmatched(len(raw))

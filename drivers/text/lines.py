@@ -53,6 +53,11 @@ class Line(NamedTuple):
     """The words after the last value: a unit, or what the sketch makes of the signal."""
 
 
+def without_colours(text: str) -> str:
+    """Without the codes that set a terminal's colours."""
+    return re.sub(r"\x1b\[[0-9;]*m", "", text) if "\x1b" in text else text
+
+
 def parse_line(text: str) -> Line:
     """Split ``12:00:01.123 -> EMG: 512 mV, ENV: 3``. Fields that are only words are passed over."""
     # A sketch prints the same words again and again, and a pattern made for them is far quicker.

@@ -20,7 +20,7 @@ _UNIT_CELL = re.compile(r"[(\[]?(?:[munµμ]?[Vs]|sec|g|counts|a\.?u\.?)[)\]]?",
 _TERMINAL_STAMP = re.compile(rf"[\[(]?{TIME_OF_DAY}[\])]?(?: -?>|:)?\s+")
 _BANNER = re.compile(
     r"^[^,;\t]*\b(start(ing|ed|up)|ready|init\w*|connect(ing|ed)|calibrat(ing|ed)|boot\w*|setup|"
-    r"welcome|hello|0x\w+|v\d+\.\d)\b[^,;\t]*$|(\.\.\.|…|!)\s*$",
+    r"welcome|hello|v\d+\.\d)\b[^,;\t]*$|\b0x[0-9a-f]|(\.\.\.|…|!)\s*$",
     re.IGNORECASE,
 )
 _RATE_CELL = re.compile(r"([\d.,]+(?:e[-+]?\d+)?) ?Hz", re.IGNORECASE)
@@ -171,14 +171,14 @@ def _header_cells(line: str, dialect: Dialect, width: int) -> list[str]:
     line = re.sub(r"^\s*(?:[#%]+|//) ?", "", line)
     if _BANNER.search(line):
         return []
+    if width == 1 and len(line) > _LONGEST_LONE_NAME and "hz" not in line.casefold():
+        return []
     if stamp := _TERMINAL_STAMP.match(line):
         names = _header_cells(line[stamp.end() :], Delimited(","), width - 1)
         is_list = re.search(r"[,;\t|]|\d\s", line[stamp.end() :])  # and no sentence
         return ["time", *names] if is_list and len(names) == width - 1 else []
     own = dialect if isinstance(dialect, Delimited) else Delimited(",")
     cells = _trimmed(own.split(line))
-    if len(cells) == width == 1 and len(line) > _LONGEST_LONE_NAME:
-        return []
     if len(cells) == width or (len(cells) > 1 and own.delimiter != " "):
         return cells
     # Names may hold spaces, or be parted by another sign than the values are.

@@ -35,7 +35,9 @@ from emgd.drivers.text.names import Role, role_of, words
 _HEAD_LINES = 2000
 _HEAD_CHARACTERS = 2_000_000
 _MOST_CLASSES = 100
-_NO_LABEL = re.compile(r"[munµμ]?v|volts?|counts|ms|ok|end|eol|true|false|s?emg|.|.*[^\w ].*", re.I)
+_NO_LABEL = re.compile(
+    r"[munµμ]?v|volts?|counts|ms|ok|end|eol|true|false|s?emg|.|.*[][(){}<>*/\\%#$].*", re.I
+)
 
 
 class TableColumn(NamedTuple):

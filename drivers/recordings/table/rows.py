@@ -20,6 +20,7 @@ from emgd.drivers.recordings.table.dialects import Delimited
 from emgd.drivers.recordings.table.layout import TableLayout
 from emgd.drivers.samples import Floats
 from emgd.drivers.text.cells import clock_s, number
+from emgd.drivers.text.lines import without_colours
 
 _BLANKS = ' \t,;|"\0\x1a\ufeff\u00a0'
 _MOST_WORDS = 10_000
@@ -36,7 +37,7 @@ class Lines:
     def __iter__(self) -> Iterator[str]:
         rest = ""
         while block := self._file.read(MAX_LINE_CHARACTERS):
-            *lines, rest = (rest + block.replace("\0", "")).split("\n")
+            *lines, rest = without_colours(rest + block.replace("\0", "")).split("\n")
             if max(len(rest), len(lines[0]) if lines else 0) > MAX_LINE_CHARACTERS:
                 raise DriverError(
                     f"a line is longer than the limit of {MAX_LINE_CHARACTERS:,} characters. "

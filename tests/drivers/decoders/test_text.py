@@ -121,6 +121,7 @@ UNCLOCKED = {
     "constant words": "EMG,{a},{b},END",
     "units": "Left {a} mV | Right {b} mV",
     "a verdict": "a={a} b={b} -> {state}",
+    "colours": "\x1b[0;32m{a},{b}\x1b[0m",
     "letters": "A{a},B{b}",
     "teleplot": ">ch1:{a}\n>ch2:{b}",
     "a rule between frames": "a: {a}\nb: {b}\n--------",

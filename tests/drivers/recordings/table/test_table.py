@@ -211,7 +211,7 @@ def test_a_word_that_first_comes_late_is_a_label_too(inspect):
 @pytest.mark.parametrize(
     ("row", "labels"),
     [
-        ("{a},{b},fist", ["fist"]),
+        ("{a},{b},key-grip", ["key-grip"]),
         ("{a},{b},mV", []),
         ("DATA,{a},{b}", []),
         ("v={a} v={b} units", []),
