@@ -1,10 +1,13 @@
-"""The bridge: the delay that it adds, and how well it tells spliced patterns apart."""
+"""The bridge: its delay, how soon it stops, and how well it tells spliced patterns apart."""
 
 import time
 from argparse import ArgumentParser
 from collections import Counter
+from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
+from signal import SIGCONT, SIGSTOP
+from subprocess import DEVNULL
 from typing import NamedTuple
 
 import numpy as np
@@ -13,17 +16,18 @@ from scipy.ndimage import uniform_filter1d
 from benchmarks.daemon_delay import describe
 from benchmarks.live import private_home, simulated_session
 from benchmarks.protocols import Case, fit, read_protocols, read_signals
+from emgd.daemon.control import set_locked
 from emgd.daemon.tools.bridge.control_map import Binding, ControlMap, fit_map
 from emgd.daemon.tools.bridge.controller import Controller
 from emgd.drivers.profiles.load import load_profile
 from emgd.drivers.simulation.simulate import simulate_device
-from emgd.models import LabelledSignal, Model, replay
+from emgd.models import LabelledSignal, Model, Recognizer
 from emgd.models.evaluation.events import muscle_spans_s
 from emgd.models.labelled import Floats
 from tests.support.bridge import OscReceiver, bridging
 from tests.support.daemon import Daemon, Subscriber
 from tests.support.programs import wait_until
-from tests.support.worn import saved
+from tests.support.worn import saved, simulated_model, wear
 
 PATTERNS = ("tap", "double_tap", "hold")
 LONGEST_RISE_S = 0.1
@@ -36,7 +40,6 @@ PAUSE_S = (0.2, 0.4)
 """In a double tap, from when the first has fallen to a quarter until the second onset."""
 SHORTEST_HOLD_S = 1.5
 _SMOOTHING_S = 0.05
-_BEAT_S = 0.02
 
 
 class Contraction(NamedTuple):
@@ -128,14 +131,16 @@ def started_actions(model: Model, signal: LabelledSignal) -> list[tuple[str, flo
     """What a bridge with the default timing starts, and when."""
     binding = Binding(tap="tap", double_tap="double_tap", hold="hold")
     controller = Controller(fit_map(ControlMap({"*": binding}), model.gestures))
-    beats = [(at_s, None) for at_s in np.arange(0, signal.duration_s + 2, _BEAT_S).tolist()]
-    events = [(event.sample / signal.rate_hz, event) for event in replay(model, signal)]
-    gesture, started = None, []
-    for now_s, event in sorted([*beats, *events], key=lambda timed: timed[0]):
-        if event is not None:
-            gesture = event.gesture if event.kind == "start" else None
-        changes = controller.step(now_s, gesture, 1.0)
-        started += [(action, now_s) for kind, action in changes if kind == "start"]
+    recognizer, started = Recognizer(model), []
+    for first in range(0, len(signal.samples), model.step_samples):
+        events = recognizer.process(signal.samples[first : first + model.step_samples])
+        now_s, decision = recognizer.n_samples / signal.rate_hz, recognizer.decision
+        # As the client passes them on: each event with no strength, and then a heartbeat.
+        states = [(event.gesture if event.kind == "start" else None, 0.0) for event in events]
+        states.append(((None, *model.gestures)[decision.gesture], decision.strength))
+        for gesture, strength in states:
+            changes = controller.step(now_s, gesture, strength)
+            started += [(action, now_s) for kind, action in changes if kind == "start"]
     return started
 
 
@@ -177,8 +182,8 @@ def added_delays_s(duration_s: float) -> Floats:
         options = ("--device", "text", *device.run_options, "--model", saved(model, home))
         daemon, osc = stack.enter_context(Daemon(*options)), stack.enter_context(OscReceiver())
         direct = stack.enter_context(Subscriber(f"{daemon.name}-events"))
-        stack.enter_context(bridging(daemon.name, "--to", osc.url))
-        time.sleep(3)
+        stack.enter_context(bridging(daemon.name, "--to", osc.url, stderr=DEVNULL))
+        device.wait_for_reader()
         wait_until(lambda: osc.packets)
         device.play(samples)
         time.sleep(1)
@@ -191,14 +196,47 @@ def added_delays_s(duration_s: float) -> Floats:
     return np.array([b.received_s - a.received_s for a, b in zip(sent, bridged, strict=True)])
 
 
+def stop_delays_s() -> dict[str, float]:
+    """By cause, the time from it until OSC has the ``end`` of a gesture that is being held."""
+    causes: dict[str, Callable[[], object]] = {
+        "lock": lambda: set_locked(True, worn.daemon.name),
+        "sensor unplugged": lambda: worn.device.unplug(),
+        "sensor silent": lambda: setattr(worn.device, "is_silent", True),
+        "daemon hangs": lambda: worn.daemon.process.send_signal(SIGSTOP),
+        "daemon killed": lambda: worn.daemon.process.kill(),
+        "bridge ended": lambda: bridge.terminate(),
+    }
+    delays_s = {}
+    with private_home() as home:
+        for name, cause in causes.items():
+            with (
+                wear(saved(simulated_model(), home)) as worn,
+                OscReceiver() as osc,
+                bridging(worn.daemon.name, "--to", osc.url, stderr=DEVNULL) as bridge,
+            ):
+                worn.hold("fist")
+                osc.wait_for("start", ["fist"])
+                since, caused_s = len(osc.packets), time.monotonic()
+                cause()
+                osc.wait_for("end", ["fist"], since)
+                ends = (one for one in osc.packets[since:] if one.address.endswith("/end"))
+                delays_s[name] = next(ends).received_s - caused_s
+                worn.daemon.process.send_signal(SIGCONT)
+    return delays_s
+
+
 def main() -> None:
     parser = ArgumentParser(description=__doc__)
     commands = parser.add_subparsers(dest="command", required=True)
     commands.add_parser("delay").add_argument("--seconds", type=float, default=120.0)
     commands.add_parser("patterns").add_argument("folder", type=Path, help="with protocols.json")
+    commands.add_parser("stops")
     options = parser.parse_args()
     if options.command == "patterns":
         print_patterns(options.folder)
+    elif options.command == "stops":
+        for cause, delay_s in stop_delays_s().items():
+            print(f"{cause}: the action ends after {1000 * delay_s:.0f} ms")
     else:
         print(f"Added by the bridge, to OSC: {describe(added_delays_s(options.seconds))}")
 

@@ -17,7 +17,7 @@ OTHER_GESTURES = "*"
 TOP_SPEED = 2.0
 """In full travels a second. The servo sketch follows no faster."""
 _LONGEST_NAME = 40
-_MOST_MODES = 32
+_MOST_MODES_OR_AXES = 32
 
 
 class Binding(Struct, frozen=True, forbid_unknown_fields=True):
@@ -67,9 +67,9 @@ class ControlMap(Struct, frozen=True, forbid_unknown_fields=True):
     axes: dict[str, Axis] = {}
     next_mode: str | None = None
     """The action that steps through the modes. One that bears a mode's name selects that."""
-    hold_s: float = 0.8
+    hold_s: float = 1.0
     """A contraction is a hold once it has lasted this long, and a tap if it ends sooner."""
-    gap_s: float = 0.6
+    gap_s: float = 0.7
     """The longest rest between the two halves of a double tap."""
 
     def bindings(self, mode: str | None) -> dict[str, Binding]:
@@ -210,8 +210,8 @@ def _complaints(control_map: ControlMap) -> Iterator[str]:
     for key, pair in (("hold_s", "a tap and a hold"), ("gap_s", "a double tap and two taps")):
         if not 0.2 <= (value_s := getattr(control_map, key)) <= 3:
             yield f"with {key} = {value_s:g}, {pair} cannot be told apart. Give 0.2 to 3 seconds"
-    if len(control_map.modes) > _MOST_MODES:
-        yield f"it has {len(control_map.modes)} modes. Keep to {_MOST_MODES}"
+    if max(len(control_map.modes), len(control_map.axes)) > _MOST_MODES_OR_AXES:
+        yield f"it has too many modes or axes. Keep to {_MOST_MODES_OR_AXES} of each"
     if control_map.next_mode is not None and len(control_map.modes) < 2:
         yield "next_mode needs two modes or more. Add [modes.NAME] tables, or remove it"
     for name, axis in control_map.axes.items():

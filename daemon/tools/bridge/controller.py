@@ -17,6 +17,13 @@ DROPOUT_S = 0.25
 """A press or a hold that is back within this time goes on, and is no new command."""
 TAP_S = 0.1
 """How long the action of a tap lasts, so that a reader who polls sees it."""
+PEAK_DECAY_S = 1.0
+"""The time constant with which a contraction's peak strength is forgotten."""
+FADING = 0.9
+"""The share of that peak below which the muscle is letting go. An envelope sensor takes half a
+second to settle, and without this a tap's tail would make it a hold."""
+REBOUND = 1.5
+"""A strength that fades, and then rises to this many times its lowest, is a second contraction."""
 
 Change = tuple[str, str]
 """``start`` or ``end`` with an action, or ``mode`` with a mode."""
@@ -30,9 +37,18 @@ class _Contraction:
     is_trusted: bool
     """False if its beginning may have been missed. It then fires no pattern, and moves nothing."""
     follows_tap: bool = False
+    is_long: bool = False
+    peak: float = 0.0
+    valley: float = math.inf
+    """The lowest strength while it was fading."""
     end_s: float = math.inf
     action: str | None = None
     """That of its press or hold, once it has begun."""
+
+    @property
+    def is_tap(self) -> bool:
+        """Once it has ended."""
+        return self.is_trusted and not (self.is_long or self.binding.press)
 
 
 class Controller:
@@ -62,12 +78,12 @@ class Controller:
 
     def step(self, now_s: float, gesture: str | None, strength: float) -> list[Change]:
         """Take the state of a healthy, unlocked daemon: each heartbeat, and each change."""
-        if now_s - self._last_s > LONGEST_STEP_S:
+        if (elapsed_s := now_s - self._last_s) > LONGEST_STEP_S:
             self._changes = self.stop()
             self._settled_s = now_s + SETTLE_S
         else:
             for axis in self._axes:
-                axis.move(self.action, self._drive, now_s - self._last_s)
+                axis.move(self.action, self._drive, elapsed_s)
         self._last_s = now_s
         if now_s >= self._tap_end_s:
             self._end()
@@ -77,6 +93,8 @@ class Controller:
             binding = self.map.bindings(self.mode).get(gesture) if gesture else None
             if binding and binding != _NOTHING:
                 self._press(binding, now_s)
+        if (held := self._contraction) and held.end_s == math.inf and not held.binding.press:
+            self._follow_strength(held, now_s, elapsed_s, strength)
         if self._contraction:
             self._decide(self._contraction, now_s)
         if self._tap_end_s == math.inf:
@@ -110,22 +128,32 @@ class Controller:
                     self._start(last.action)
                 return
             if binding.press is None and last.action is None and rest_s <= self.map.gap_s:
-                is_trusted, follows_tap = last.is_trusted, self._is_tap(last)
+                is_trusted, follows_tap = last.is_trusted, last.is_tap
         self._contraction = _Contraction(binding, now_s, is_trusted, follows_tap)
 
-    def _is_tap(self, contraction: _Contraction) -> bool:
-        is_brief = contraction.end_s - contraction.start_s < self.map.hold_s
-        return is_brief and contraction.is_trusted and contraction.action is None
+    def _follow_strength(
+        self, held: _Contraction, now_s: float, elapsed_s: float, strength: float
+    ) -> None:
+        """Tell a hold from a tap's tail, and from two taps with no ``end`` between them."""
+        held.peak = max(strength, held.peak * math.exp(-elapsed_s / PEAK_DECAY_S))
+        if held.is_long or not held.is_trusted:
+            return
+        if strength > REBOUND * held.valley and not held.follows_tap:
+            self._contraction = _Contraction(held.binding, now_s, True, follows_tap=True)
+        elif strength < FADING * held.peak:
+            # An event comes with no strength, just ahead of the heartbeat that has it.
+            held.valley = min(held.valley, strength or math.inf)
+        else:
+            held.is_long = now_s - held.start_s >= self.map.hold_s
 
     def _decide(self, contraction: _Contraction, now_s: float) -> None:
         binding = contraction.binding
         if contraction.end_s == math.inf:
-            is_hold = contraction.is_trusted and now_s - contraction.start_s >= self.map.hold_s
-            action = binding.press or (binding.hold if is_hold else None)
+            action = binding.press or (binding.hold if contraction.is_long else None)
             if action is not None and contraction.action is None:
                 contraction.action = action
                 self._start(action, may_switch=contraction.is_trusted)
-        elif self._is_tap(contraction):
+        elif contraction.is_tap:
             may_double = binding.double_tap is not None and not contraction.follows_tap
             if now_s - contraction.end_s > (self.map.gap_s if may_double else DEBOUNCE_S):
                 self._contraction = None

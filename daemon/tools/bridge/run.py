@@ -21,6 +21,8 @@ from emgd.daemon.tools.bridge.targets import OscTarget, Output, PrintTarget, Tar
 
 _IDLE_S = 0.1
 """The period of the outputs while there is no daemon."""
+_SEARCH_S = 2.0
+"""How long it may take to find a daemon that is there. Until then, none is reported missing."""
 _LATEST_S = 0.2
 """A state that has waited longer than this moves nothing."""
 _LATE = State(fault="overload", detail="the bridge fell behind. Free the processor or its output")
@@ -106,10 +108,12 @@ class Bridge:
                 raise UsageError(detail) from error
             self._misfit = State(fault="wrong-map", detail=detail)
             return
-        if list(fitted.axes) == list(self._controller.map.axes) and self._model:
-            self._controller.map = fitted
+        previous = self._controller
+        if self._model and fitted.axes == previous.map.axes:
+            previous.map = fitted  # which keeps the mode, and what has been reversed
         else:
             self._controller = Controller(fitted)
+            self._controller.place(previous.positions)
             self._controller.place(self._target.positions)
         self._is_checked, self._misfit = True, None
 
@@ -150,15 +154,17 @@ def run_bridge(name: str, to: str | None, map_name: str | None, network: bool) -
     ):
         bridge = Bridge(control_map, map_name or "the map", target)
         notifier.ready()
+        searched_s = time.monotonic() + _SEARCH_S
         try:
             while True:
                 try:
                     if (item := inbox.get(timeout=_IDLE_S)) is None:
                         break
-                    state, heard_s = item
+                    (state, heard_s), searched_s = item, 0.0
                     bridge.take(_LATE if time.monotonic() - heard_s > _LATEST_S else state, heard_s)
                 except queue.Empty:
-                    if (state := client.state()).fault == "no-daemon":
+                    state = client.state()
+                    if state.fault == "no-daemon" and time.monotonic() > searched_s:
                         bridge.take(state, time.monotonic())
                 notifier.status(bridge.status)
                 notifier.watchdog()

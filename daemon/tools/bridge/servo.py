@@ -50,7 +50,8 @@ class ServoTarget(Target):
     def __init__(self, path: str) -> None:
         self._name, self._open_port = PortName(path), ExitStack()
         self._port: SerialPort | None = None
-        self._retry_s = self._booted_s = -math.inf
+        self._retry_s = -math.inf
+        self._booted_s: float | None = None  # while the board boots, when it must have done so
         self._heard, self._complaint = b"", ""
         try:
             self._connect()
@@ -88,12 +89,15 @@ class ServoTarget(Target):
             reply = _REPLY.search(line + b"\n")
             if reply and crc_hqx(reply[1], 0) == int(reply[2], 16):
                 self._note([min(int(word) / FULL_TRAVEL, 1.0) for word in reply[1].split()[1:]])
-                self._booted_s = -math.inf
+                self._booted_s = None
                 return False
-        return time.monotonic() >= self._booted_s
+        if self._booted_s is not None and time.monotonic() >= self._booted_s:
+            self._booted_s = None
+            log.warning("the board gives no answer. Sending all the same; is the sketch loaded?")
+        return self._booted_s is None
 
     def send(self, output: Output) -> None:
-        if self._port is not None and time.monotonic() >= self._booted_s:
+        if self._port is not None and self._booted_s is None:
             try:
                 self._port.write(encode_line(output))
                 self._note(list(output.axes.values()))

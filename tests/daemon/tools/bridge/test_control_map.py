@@ -1,3 +1,6 @@
+import re
+from pathlib import Path
+
 import pytest
 
 from emgd.daemon.errors import USER_ERRORS
@@ -67,6 +70,14 @@ def test_a_bad_map_is_refused_with_its_cure(tmp_path, text, message):
     with pytest.raises(USER_ERRORS) as caught:
         fitted(tmp_path, text)
     assert message in str(caught.value)
+
+
+def test_the_manuals_example_is_a_good_map(tmp_path):
+    page = (Path(__file__).parents[4] / "docs" / "bridge.md").read_text()
+    (tmp_path / "map.toml").write_text(re.search(r"```toml\n(.*?)```", page, re.DOTALL)[1])
+    control_map = fit_map(load_map(str(tmp_path / "map.toml")), ("fist", "open", "pinch", "point"))
+    assert control_map.actions == ["switch", "light", "release", "open", "close", "turn"]
+    assert (control_map.hold_s, control_map.gap_s) == (ControlMap().hold_s, ControlMap().gap_s)
 
 
 def test_a_misspelt_shipped_map_gets_the_nearest():

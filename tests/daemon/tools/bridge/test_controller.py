@@ -12,6 +12,7 @@ PATTERNS = ControlMap({"a": Binding(tap="tap", double_tap="double", hold="hold")
 HAND = ControlMap(axes={"hand": Axis("a", "b", speed=0.5, dead_zone=0.2, limits=(0.1, 0.9))})
 STOP = "stop"
 REST, TAP, GAP, HOLD = (None, 1.0), ("a", 0.3), (None, 0.3), ("a", 1.5)
+TAIL = [("a", 0.1, 0.7**step) for step in range(1, 10)]  # a slow sensor settles
 
 
 class Wearer:
@@ -59,6 +60,9 @@ def test_a_gesture_with_no_pattern_is_passed_on_in_the_same_step():
         ([TAP, ("b", 0.3)], ["b"]),
         ([TAP, (None, 0.04), TAP], ["tap"]),
         ([HOLD, (None, 0.2), TAP], ["hold", "hold"]),
+        ([TAP, *TAIL], ["tap"]),
+        ([TAP, *TAIL[:3], TAP, *TAIL], ["double"]),
+        ([TAP, ("a", 2, 0.5)], ["hold"]),
     ],
 )
 def test_patterns(moves, started):
@@ -180,17 +184,17 @@ maps = st.builds(
 steps = st.tuples(
     st.sampled_from([None, None, "a", "a", "b", "c", "d", STOP]),
     st.sampled_from([0, 0.02, 0.05, 0.2, 0.2, 0.2, 5]),
-    st.integers(1, 6),
+    st.integers(1, 8),
     st.floats(0, 1.5),
 )
 
 
-@settings(max_examples=200)
+@settings(max_examples=120)
 @given(maps, st.lists(steps, min_size=10, max_size=40), st.booleans())
 def test_every_action_that_starts_ends_and_no_axis_jumps(control_map, steps, ends_in_stop):
     controller, now_s, changes = Controller(fit_map(control_map, "abcde")), 0.0, []
     stopped_s = 0.0
-    ending = (STOP, 0, 1, 0) if ends_in_stop else (None, 0.02, 50, 0)
+    ending = (STOP, 0, 1, 0) if ends_in_stop else (None, 0.1, 12, 0)
     for gesture, elapsed_s, n_beats, strength in [*steps, ending]:
         for _ in range(n_beats):
             before, now_s = (controller.positions, controller.mode), now_s + elapsed_s

@@ -37,11 +37,16 @@ def model_path(tmp_path):
 def test_a_lock_a_fault_a_lost_daemon_and_its_own_exit_each_end_the_action(tmp_path, model_path):
     (tmp_path / "map.toml").write_text(SLOW_HAND)
 
-    def close_hand_then(interrupt):
-        wait_until(lambda: osc.at("state") and osc.at("state")[-1][3:] == [1, 0])
+    def squeeze_moves_hand():
+        """Not if this machine stalls meanwhile, and the bridge rightly stops."""
         worn.hold("fist")
         before = osc.at(AXIS)[-1]
-        wait_until(lambda: osc.at(AXIS)[-1] > before)
+        worn.play("fist", 0.2)
+        return osc.at(AXIS)[-1] > before and osc.at("state")[-1][0] == "close hand"
+
+    def close_hand_then(interrupt):
+        wait_until(lambda: osc.at("state") and osc.at("state")[-1][3:] == [1, 0])
+        wait_until(squeeze_moves_hand)
         since = len(osc.packets)
         interrupt()
         osc.wait_for("end", ["close hand"], since)
@@ -71,7 +76,6 @@ def test_a_lock_a_fault_a_lost_daemon_and_its_own_exit_each_end_the_action(tmp_p
             options = ("--device", "text", *worn.device.run_options, "--model", model_path)
             with Daemon(*options, name=name) as worn.daemon:
                 assert_still(since)
-                worn.play(None, 0.8)
                 worn.arm.wearer.perform("fist")
                 osc.wait_for("start", ["close hand"], since)
                 bridge.terminate()

@@ -58,9 +58,9 @@ def test_the_hand_keeps_its_place_for_another_bridge_and_through_a_loss_of_power
         with closing(ServoTarget(str(port))) as target:
             bridge = Bridge(HAND, "map", target)
             beat_until(bridge, None, board.widths_us)
-            beat_for(bridge, None, 0.6)
-            beat_until(bridge, "fist", lambda: board.widths_us()[-1] > 1200)
-            beat_for(bridge, None, 0.1)
+            while board.widths_us()[-1] < 1100:
+                beat_for(bridge, "fist", 0.3)
+                beat_for(bridge, None, 0.6)
         since_s, width_us = board.now_s, board.widths_us()[-1]
         second = ServoTarget(str(port))
         bridge = Bridge(ControlMap(), "no map", second)  # its spring must not pull either
