@@ -18,7 +18,6 @@ from emgd.daemon.tools.calibration.plan import Plan
 from emgd.daemon.tools.calibration.sequencer import Sequencer, Take
 from emgd.drivers.recordings.edf.writer import EdfWriter
 from emgd.drivers.recordings.read import read_recording
-from emgd.models.caution import DEFAULT_CAUTION
 from emgd.models.errors import list_a_few
 from emgd.models.labelled import IGNORE
 from emgd.models.model import RATE_TOLERANCE, Model
@@ -70,8 +69,7 @@ class Session:
         earlier: Sequence[Path] = (),
         present: Model | None = None,
     ) -> None:
-        self.plan, self.present = plan, present
-        self._caution = status.model.caution if status.model else DEFAULT_CAUTION
+        self.plan, self.present, self._caution = plan, present, status.caution
         self.recordings = list(earlier)
         """Those that hold repetitions; this sitting's joins them with its first."""
         self._n_channels, self._rate_hz = status.n_channels or 0, true_rate_hz(status)

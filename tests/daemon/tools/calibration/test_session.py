@@ -145,9 +145,9 @@ def test_a_model_that_fires_in_everyday_movement_is_held_back_and_the_gesture_na
 
 def test_a_wake_gesture_is_calibrated_on_a_locked_daemon_at_its_caution(sit):
     plan = Plan(("fist", "open", "snap"), wake="snap")
-    outcome = calibrated(sit, plan, locked=True)
+    outcome = calibrated(sit, plan, locked=True, caution=0.4)
     assert outcome.is_good, outcome.headline
-    assert "at caution 0.5" in outcome.method
+    assert "at caution 0.4" in outcome.method
     assert outcome.held_out.accuracy["snap"] >= 75
     assert load_model(outcome.model).wake_gesture == "snap"
 
