@@ -208,7 +208,12 @@ def score_toggles(
     if span_s is None and not gesture_labels(signal):
         return score_daily_life(signal, toggles)
     labels = tuple(label for label in signal.labels if label.name in (wake_gesture, IGNORE))
-    return score_events(replace(signal, labels=labels), toggles, kind, span_s or (0, math.inf))
+    # With every label in place, so that the end of the gesture before is not taken for an onset.
+    spans_s = zip(gesture_labels(signal), muscle_spans_s(signal, kind), strict=True)
+    muscles_s = [muscle_s for label, muscle_s in spans_s if label.name == wake_gesture]
+    wake_only = replace(signal, labels=labels)
+    tally = score_events(wake_only, toggles, kind, span_s or (0, math.inf), muscles_s)
+    return replace(tally, hold_s=0.0, held_s=0.0)  # a toggle is not held
 
 
 def toggles_as_gestures(events: Iterable[Event]) -> Iterator[Event]:

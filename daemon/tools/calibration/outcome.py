@@ -23,7 +23,7 @@ from emgd.models.evaluation.held_out import HeldOut, check_held_out, score_model
 from emgd.models.model import Model
 from emgd.models.model_file import model_from_bytes, save_model
 from emgd.models.recipes.options import RecipeOptions
-from emgd.models.recipes.training_set import gesture_names
+from emgd.models.recipes.training_set import faulty_channels, gesture_names
 from emgd.models.training import adapt, train, wake_warning
 
 LEAST_OVERALL_PERCENT = 80.0
@@ -42,6 +42,8 @@ class Job(NamedTuple):
     """The model to adapt; None trains a new one."""
     wake: str | None
     caution: float
+    live_channels: tuple[int, ...]
+    """Those that the last electrode check found alive."""
 
 
 class Outcome(msgspec.Struct, frozen=True):
@@ -68,6 +70,9 @@ def fit(job: Job) -> Outcome:
         method = "Scored on the repetitions that it was adapted on; none is left to hold out."
     else:
         recipe, channels, kind, mains_hz = job.options
+        # An electrode that was mended between two sittings missed the gestures of the first.
+        dead = {channel for signal in signals for channel in faulty_channels([signal], kind)}
+        channels = channels or tuple(one for one in job.live_channels if one not in dead)
         model = train(
             signals,
             recipe,

@@ -107,11 +107,12 @@ class Session:
         return f"{self.n_saved} of {self.n_wanted} repetitions are saved in {places}"
 
     def job(self, options: RecipeOptions) -> Job:
-        """The training that follows. Electrodes that the check found dead take no part in it."""
+        """The training that follows."""
         check = self.sequencer.check
-        if check and options.channels is None:
-            options = options._replace(channels=check.live_channels or None)
-        return Job(tuple(self.recordings), options, self.present, self.plan.wake, self._caution)
+        live = check.live_channels if check else tuple(range(1, self._n_channels + 1))
+        return Job(
+            tuple(self.recordings), options, self.present, self.plan.wake, self._caution, live
+        )
 
     def take(self, batch: Batch, is_watched: bool = True) -> None:
         """Move on by the samples of ``batch``, or pause if they cannot be trusted."""

@@ -165,12 +165,17 @@ def test_stopping_before_the_first_repetition_leaves_no_file(sit, tmp_path):
     assert not list(tmp_path.rglob("*.edf"))
 
 
-def test_a_dead_electrode_is_left_out_of_the_model(sit):
+@pytest.mark.parametrize("is_mended_later", [False, True])
+def test_a_dead_electrode_is_left_out_of_the_model(sit, is_mended_later):
     pupil = Pupil(spoil=lambda samples: samples[:, 2].fill(2048))
     with sit(pupil) as session:
         finish(pupil, session)
         session.sequencer.answer("go-on")
-        finish(pupil, session)
+        finish(pupil, session, until=lambda: is_mended_later and session.n_saved == 3)
+    if is_mended_later:
+        pupil.spoil = lambda samples: None
+        with sit(pupil, earlier=session.recordings) as session:
+            finish(pupil, session)
     assert load_model(fit(session.job(OPTIONS)).model).frontend.channels == (1, 2, *range(4, 17))
 
 
