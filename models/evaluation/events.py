@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 
 import msgspec
@@ -207,13 +207,21 @@ def score_toggles(
     toggles = [event for event in toggles_as_gestures(events) if event.gesture == wake_gesture]
     if span_s is None and not gesture_labels(signal):
         return score_daily_life(signal, toggles)
-    labels = tuple(label for label in signal.labels if label.name in (wake_gesture, IGNORE))
-    # With every label in place, so that the end of the gesture before is not taken for an onset.
-    spans_s = zip(gesture_labels(signal), muscle_spans_s(signal, kind), strict=True)
-    muscles_s = [muscle_s for label, muscle_s in spans_s if label.name == wake_gesture]
-    wake_only = replace(signal, labels=labels)
+    wake_only, muscles_s = keep_gestures(signal, kind, lambda name: name == wake_gesture)
     tally = score_events(wake_only, toggles, kind, span_s or (0, math.inf), muscles_s)
     return replace(tally, hold_s=0.0, held_s=0.0)  # a toggle is not held
+
+
+def keep_gestures(
+    signal: LabelledSignal, kind: SignalKind, is_kept: Callable[[str], bool]
+) -> tuple[LabelledSignal, list[tuple[float, float]]]:
+    """The signal with only some gestures labelled, and their ``muscle_spans_s``.
+
+    Those are found with every label in place, or the end of one gesture could pass for an onset.
+    """
+    labels = tuple(label for label in signal.labels if label.name == IGNORE or is_kept(label.name))
+    spans_s = zip(gesture_labels(signal), muscle_spans_s(signal, kind), strict=True)
+    return replace(signal, labels=labels), [span for label, span in spans_s if is_kept(label.name)]
 
 
 def toggles_as_gestures(events: Iterable[Event]) -> Iterator[Event]:

@@ -3,7 +3,7 @@
 import heapq
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import msgspec
@@ -14,6 +14,7 @@ from emgd.models.evaluation.confusion import Confusion, Prediction
 from emgd.models.evaluation.events import (
     EventTally,
     first_answers,
+    keep_gestures,
     score_daily_life,
     score_events,
     score_toggles,
@@ -91,12 +92,12 @@ def score_trial(
 ) -> TrialScore:
     """Gestures and the lock are scored apart, or one missed toggle would hide all that follows."""
     (signal, span_s), kind, wake = trial, model.frontend.kind, model.wake_gesture
-    others = replace(signal, labels=tuple(one for one in signal.labels if one.name != wake))
+    others, muscles_s = keep_gestures(signal, kind, lambda name: name != wake)
 
     def tally(events: list[Event]) -> EventTally:
         if is_daily_life:
             return score_daily_life(signal, events)
-        return score_events(others, events, kind, span_s)
+        return score_events(others, events, kind, span_s, muscles_s)
 
     lockless = msgspec.structs.replace(model, wake=None)
     unlocked = [

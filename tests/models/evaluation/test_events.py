@@ -69,6 +69,11 @@ def test_daily_life_gives_false_starts_an_hour_without_its_gaps_and_leaves_f1_al
     assert (figures.f1, figures.stray_per_min, figures.false_per_h) == (100, 0, 100)
 
 
+def test_a_toggles_delay_does_not_run_from_the_gesture_before():
+    signal, toggle = envelope(("a", 2, 1), ("snap", 3, 1)), Event("unlock", "snap", 380, 380, 1.0)
+    assert score_toggles(signal, [toggle], "envelope", "snap").delays_s == pytest.approx((0.8,))
+
+
 def test_the_lock_is_scored_by_the_wearers_toggles():
     signal = envelope(("snap", 2, 1), ("a", 6, 1), ("snap", 10, 1))
     toggles = [("unlock", "snap", 280), ("lock", "snap", 650), ("lock", None, 1050)]
