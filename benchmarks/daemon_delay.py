@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 from argparse import ArgumentParser
+from collections import Counter
 from contextlib import ExitStack
 
 import numpy as np
@@ -25,14 +26,23 @@ def describe(delays_s: Floats) -> str:
 def main() -> None:
     parser = ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=300.0)
-    parser.add_argument("--busy", action="store_true", help="keep every core busy meanwhile")
+    parser.add_argument(
+        "--busy",
+        type=int,
+        nargs="?",
+        const=1,
+        default=0,
+        metavar="N",
+        help="run N busy processes on each core",
+    )
+    parser.add_argument("--nice", type=int, default=0, help="the daemon's; the units ask for -15")
     options = parser.parse_args()
     with private_home() as home, ExitStack() as stack:
         model, samples = simulated_session(options.seconds)
-        for _ in os.sched_getaffinity(0) if options.busy else ():
+        for _ in range(options.busy * (os.cpu_count() or 1)):
             worker = stack.enter_context(subprocess.Popen([sys.executable, "-c", "while 1: pass"]))
             stack.callback(worker.kill)
-        run = run_live(model, samples, home)
+        run = run_live(model, samples, home, options.nice)
     status = run.status
     print(f"Deciding sample to event:      {describe(run.event_delays_s)}")
     print(f"Any sample to the signal inlet: {describe(run.sample_delays_s)}")
@@ -41,7 +51,7 @@ def main() -> None:
         f"overrun, {status.skipped_samples} skipped; events as in replay: {run.has_replays_events}"
     )
     print(f"Worst lag inside the daemon: {status.worst_lag_ms:.1f} ms")
-    print(f"Faults while playing: {', '.join(run.faults) or 'none'}")
+    print(f"Faults while playing: {dict(Counter(run.faults)) or 'none'}")
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import random
 import shutil
+import sys
 import time
 from argparse import ArgumentParser
 from collections import defaultdict
@@ -56,19 +57,28 @@ FAULTS: dict[str, list[Fault]] = {
     "sleeve": [silence, unplugged, lost_packets, dropped_link],
 }
 _MEND_THEMSELVES = (lost_packets, dropped_link)
+_LEFT_HELD_S = 1.0
+"""A gesture that has not ended so long after a fault began is left held."""
 
 
-def suffer(worn: Worn, fault: Fault, chance: random.Random) -> tuple[float, float]:
-    """The seconds from the fault to ``end``, and from its cure to ``ready``."""
+def suffer(worn: Worn, fault: Fault, chance: random.Random) -> tuple[float, float] | None:
+    """The seconds from the fault to ``end``, and from its cure to ``ready``; None if left held."""
     now, gesture = load_lsl().local_clock, chance.choice(GESTURES)
     since = worn.hold(gesture)
     time.sleep(chance.uniform(0.0, 0.2))
     began_s = cured_s = now()
+    is_left_held = False
     with fault(worn):
-        released_s = worn.events.wait_for(f"end/{gesture}", since).received_s
+        while f"end/{gesture}" not in worn.events.markers(since):
+            if is_left_held := now() > began_s + _LEFT_HELD_S:
+                break
+            time.sleep(0.01)
         if fault not in _MEND_THEMSELVES:
             time.sleep(chance.uniform(0.3, 1.5))
             cured_s = now()
+    if is_left_held:
+        return None
+    released_s = worn.events.wait_for(f"end/{gesture}", since).received_s
     return released_s - began_s, worn.events.wait_for("ready", since).received_s - cured_s
 
 
@@ -88,11 +98,10 @@ def main() -> None:
             with wear(home / "model.emgd", profile=profile) as worn:
                 for fault in faults:
                     kind = f"{profile}: {fault.__name__.replace('_', ' ')}"
-                    times_s[kind].append(suffer(worn, fault, chance))
-                worn.daemon.stop()
-                worn.events.wait_for("fault/stopped")
-                kinds = [marker.partition("/")[0] for marker in worn.events.markers()]
-                n_left_held += kinds.count("start") - kinds.count("end")
+                    if pair := suffer(worn, fault, chance):
+                        times_s[kind].append(pair)
+                    else:
+                        n_left_held += 1
 
     rows = {**dict(sorted(times_s.items())), "all": [t for row in times_s.values() for t in row]}
     print(f"{'Fault':24}{'Count':>6}{'Release, ms':>22}{'Recovery, ms':>22}")
@@ -101,6 +110,7 @@ def main() -> None:
         cells = (f"{1000 * median(t):14.0f}{1000 * max(t):8.0f}" for t in zip(*pairs, strict=True))
         print(f"{kind:24}{len(pairs):6}{''.join(cells)}")
     print(f"Gestures left held: {n_left_held}")
+    sys.exit(n_left_held > 0)
 
 
 if __name__ == "__main__":

@@ -4,11 +4,13 @@ import gc
 import itertools
 import os
 import re
+import subprocess
+import sys
 import tempfile
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -26,6 +28,7 @@ from emgd.models.model_file import save_model
 from emgd.models.recognizer import replay
 from tests.support.daemon import Daemon, Subscriber
 from tests.support.isolation import private_lsl_config
+from tests.support.programs import EMGD
 from tests.support.worn import train_simulated
 
 _TICK_S = 0.001  # a USB frame
@@ -59,15 +62,19 @@ def private_home() -> Iterator[Path]:
         yield Path(home)
 
 
-def simulated_session(duration_s: float) -> tuple[Model, Floats]:
-    """A model, and 16 channels at 1 kHz in which gestures are held for 60% of the time."""
-    wearer = SimulatedWearer()
+def simulated_session(
+    duration_s: float, n_channels: int = 16, rate_hz: float = 1000, is_at_rest: bool = False
+) -> tuple[Model, Floats]:
+    """A model, and a signal of rest or in which gestures are held for 60% of the time."""
+    wearer = SimulatedWearer(n_channels, rate_hz)
     model = train_simulated(wearer, GESTURES)
+    if is_at_rest:
+        return model, wearer.read(round(duration_s * rate_hz))
     n_rounds = int(duration_s / (2.5 * len(GESTURES))) + 1
     return model, wearer.record(GESTURES, n_rounds).samples[: round(duration_s * wearer.rate_hz)]
 
 
-def run_live(model: Model, samples: Floats, home: Path) -> LiveRun:
+def run_live(model: Model, samples: Floats, home: Path, nice: int = 0) -> LiveRun:
     """Play (n_samples, n_channels) in real time. ``home`` comes from ``private_home``."""
     save_model(model, home / "model.emgd")
     with ExitStack() as stack:
@@ -76,7 +83,9 @@ def run_live(model: Model, samples: Floats, home: Path) -> LiveRun:
         )
         lines = device.encode(samples)
         options = ("--device", "text", "--port", device.port, "--model", home / "model.emgd")
-        daemon = stack.enter_context(Daemon(*options))
+        daemon = stack.enter_context(
+            Daemon(*options, program=("nice", f"-n{nice}", *EMGD), is_hurried=False)
+        )
         events = stack.enter_context(Subscriber(f"{daemon.name}-events"))
         stack.enter_context(Subscriber(f"{daemon.name}-state"))
         arrivals: list[tuple[float, float]] = []
@@ -85,9 +94,7 @@ def run_live(model: Model, samples: Floats, home: Path) -> LiveRun:
         gc.freeze()  # a collection here would stall both the device and the subscribers
 
         pid = daemon.process.pid
-        cpu_before_s = _cpu_s(pid)
-        sent_s = _play(device, lines)
-        cpu_share = (_cpu_s(pid) - cpu_before_s) / (sent_s[-1] - sent_s[0])
+        sent_s, cpu_share = _play(device, lines, pid)
         time.sleep(1.0)
         status, peak_mb = daemon.status(), memory_mb(pid, "VmHWM")
 
@@ -115,6 +122,20 @@ def run_live(model: Model, samples: Floats, home: Path) -> LiveRun:
     )
 
 
+def floor_cpu_share(samples: Floats, rate_hz: float) -> float:
+    """The share of a core that ``floor.py`` takes for (n_samples, n_channels)."""
+    with SimulatedSerialDevice(load_profile("text"), samples.shape[1], rate_hz) as device:
+        lines = device.encode(samples)
+        command = [sys.executable, Path(__file__).with_name("floor.py"), device.port]
+        with subprocess.Popen(command, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"}) as floor:
+            try:
+                with Subscriber("floor-state"):
+                    device.wait_for_reader()
+                    return _play(device, lines, floor.pid)[1]
+            finally:
+                floor.kill()
+
+
 def memory_mb(pid: int, field: str = "VmRSS") -> float:
     found = re.search(rf"{field}:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())
     assert found
@@ -126,17 +147,35 @@ def _cpu_s(pid: int) -> float:
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
-def _play(device: SimulatedSerialDevice, lines: list[bytes]) -> Floats:
-    """Write the lines as they fall due, and give the time just before each was written."""
+def _play(device: SimulatedSerialDevice, lines: list[bytes], pid: int) -> tuple[Floats, float]:
+    """Write the lines as they fall due.
+
+    Gives the time just before each was written, and the share of a core that ``pid`` took.
+    """
     now, sent_s, n_sent = load_lsl().local_clock, np.empty(len(lines)), 0
-    began_s = now()
-    while n_sent < len(lines):
-        time.sleep(_TICK_S - (now() - began_s) % _TICK_S)
-        n_due = int((now() - began_s) * device.rate_hz)
-        sent_s[n_sent:n_due] = now()
-        device.send_raw(b"".join(lines[n_sent:n_due]))
-        n_sent = n_due
-    return sent_s
+    began_s, cpu_before_s = now(), _cpu_s(pid)
+    with _as_prompt_as_hardware():
+        while n_sent < len(lines):
+            time.sleep(_TICK_S - (now() - began_s) % _TICK_S)
+            n_due = int((now() - began_s) * device.rate_hz)
+            sent_s[n_sent:n_due] = now()
+            device.send_raw(b"".join(lines[n_sent:n_due]))
+            n_sent = n_due
+    return sent_s, (_cpu_s(pid) - cpu_before_s) / (now() - began_s)
+
+
+@contextmanager
+def _as_prompt_as_hardware() -> Iterator[None]:
+    """Where allowed, keep a busy machine from holding up this process, and with it the device."""
+    with ExitStack() as stack:
+        with suppress(PermissionError):
+            for thread in threading.enumerate():  # any of them may hold the interpreter's lock
+                assert thread.native_id
+                os.sched_setscheduler(thread.native_id, os.SCHED_RR, os.sched_param(1))
+                stack.callback(
+                    os.sched_setscheduler, thread.native_id, os.SCHED_OTHER, os.sched_param(0)
+                )
+        yield
 
 
 @contextmanager

@@ -8,6 +8,8 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
+from msgspec.structs import replace
+
 from emgd.daemon.config import Config
 from emgd.daemon.control.server import claim_name, serve
 from emgd.daemon.errors import USER_ERRORS, user_message
@@ -15,7 +17,7 @@ from emgd.daemon.recording.recorder import Recorder
 from emgd.daemon.runtime.engine import Engine
 from emgd.daemon.runtime.journal import log_to_stderr
 from emgd.daemon.runtime.loop import Loop
-from emgd.daemon.runtime.model_store import StoredLock
+from emgd.daemon.runtime.model_store import StoredLock, read_model
 from emgd.daemon.runtime.report import Reporter
 from emgd.daemon.runtime.requests import Requests
 from emgd.daemon.runtime.ring_buffer import RingBuffer
@@ -25,8 +27,10 @@ from emgd.daemon.streams.outlets import Outlets
 from emgd.daemon.streams.relay import relay_discovery
 from emgd.drivers.open import open_source
 from emgd.drivers.profiles.load import load_profile
+from emgd.drivers.profiles.profile import Profile
 from emgd.drivers.source import Source
 from emgd.drivers.transports.lsl_library import load_lsl, own_config
+from emgd.models.errors import ModelError
 
 _LINGER_S = 0.05  # for the last events to leave
 _READER_STOP_S = 0.55  # a source stops within half a second
@@ -36,10 +40,9 @@ log = logging.getLogger(__name__)
 
 def run_daemon(config: Config, read_config: Callable[[], Config], signals: Signals) -> int:
     """Run until told to stop, and give the exit status. SIGHUP calls ``read_config``."""
-    assert config.device is not None
     relay = log_to_stderr()
     source = open_source(
-        load_profile(config.device),
+        _profile_for(config),
         port=config.port,
         address=config.address,
         adapter=config.adapter,
@@ -105,6 +108,19 @@ def run_daemon(config: Config, read_config: Callable[[], Config], signals: Signa
         lock.forget()
     log.info("stopped")
     return 0
+
+
+def _profile_for(config: Config) -> Profile:
+    """The device's profile. A model of format 1 may count a sketch's clock among its channels."""
+    assert config.device is not None
+    profile = load_profile(config.device)
+    if not (
+        profile.packet or profile.channels or profile.variants or profile.lsl or profile.brainflow
+    ):
+        with suppress(ModelError):  # it is reported when the model is loaded for use
+            if (loaded := read_model(config)) and loaded.model.scale is None:
+                return replace(profile, channels=loaded.model.n_channels)
+    return profile
 
 
 class _Reader:

@@ -5,6 +5,7 @@ import sys
 import threading
 
 from emgd.daemon.client import Client, State
+from emgd.drivers.transports.lsl_library import load_lsl
 from tests.support.daemon import Daemon, Subscriber
 from tests.support.programs import EMGD, run_emgd, wait_until
 from tests.support.worn import saved, simulated_model, wear
@@ -68,6 +69,29 @@ def test_it_releases_when_the_daemon_hangs_or_dies_and_follows_a_restart(tmp_pat
     assert [event.event for event in held] == ["start", "end"] * (len(held) // 2)
     assert [event.gesture for event in held[::2]] == [event.gesture for event in held[1::2]]
     assert [event.t for event in events] == sorted(event.t for event in events)
+
+
+def test_it_never_goes_over_to_another_machines_daemon(stream_name):
+    lsl = load_lsl()
+
+    def outlet(host):
+        identity = f"emgd-{host}-{stream_name}-detail"
+        return lsl.StreamOutlet(
+            lsl.StreamInfo(f"{stream_name}-detail", "JSON", 1, 0, "string", identity)
+        )
+
+    def beat(outlet, gesture):
+        outlet.push_sample([json.dumps({"type": "state", "gesture": gesture, "fault": None})])
+        return client.state().gesture == gesture
+
+    with Client(stream_name) as client:
+        mine = outlet("mine")
+        wait_until(lambda: beat(mine, "fist"))
+        mine, theirs = None, outlet("theirs")
+        assert not theirs.wait_for_consumers(3.0)
+        mine = outlet("mine")
+        wait_until(lambda: beat(mine, "open"))
+        assert not theirs.have_consumers()
 
 
 def test_listen_prints_onset_and_confidence_and_sigterm_releases(tmp_path):

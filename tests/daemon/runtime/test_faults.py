@@ -16,6 +16,7 @@ import time
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 from emgd.daemon.control import take_model
 from emgd.daemon.control.paths import stored_model_path
@@ -25,6 +26,8 @@ from emgd.drivers.simulation.serial_device import SimulatedSerialDevice
 from emgd.drivers.simulation.wearer import SimulatedWearer
 from emgd.drivers.transports.lsl_library import load_lsl
 from emgd.models.errors import ModelError
+from emgd.models.labelled import LabelledSignal
+from emgd.models.training import train
 from tests.support import ailing_emgd
 from tests.support.daemon import Daemon, Subscriber
 from tests.support.ordeal import envelope_model, envelope_wearer
@@ -41,7 +44,10 @@ def model_path(tmp_path_factory):
 def worn(model_path):
     """One daemon for all the faults that it should outlive."""
     program = (sys.executable, ailing_emgd.__file__)
-    with wear(model_path, program=program, env={"AILMENTS": str(model_path.parent)}) as worn:
+    folder = model_path.parent
+    with wear(
+        model_path, "--record", folder, program=program, env={"AILMENTS": str(folder)}
+    ) as worn:
         yield worn
 
 
@@ -121,6 +127,16 @@ def test_a_slow_recognizer_skips_to_the_present_and_sends_nothing_late(worn, mod
     assert worn.events.markers(since)[0] == "end/fist"
     assert status.overrun_samples == 0
     worn.hold("pinch")
+
+
+def test_a_hung_disk_holds_up_no_event_and_status_tells_what_was_left_out(worn, model_path):
+    (model_path.parent / "hung-disk").touch()
+    try:
+        worn.hold()
+        worn.daemon.wait_for(lambda status: status.unrecorded_samples)
+    finally:
+        (model_path.parent / "hung-disk").unlink()
+    assert "samples left out" in run_emgd("status", "--name", worn.daemon.name).stdout
 
 
 def test_a_late_subscriber_learns_the_held_gesture_from_the_heartbeat(worn):
@@ -310,6 +326,40 @@ def test_a_model_that_does_not_fit_is_an_error_naming_both(model_path, n_channel
     assert result.returncode == 2
     assert re.search(both, result.stderr)
     assert "Traceback" not in result.stderr
+
+
+def test_a_model_of_format_1_still_gets_the_clock_column_that_it_was_trained_with(tmp_path):
+    path = saved(replace(simulated_model(), scale=None), tmp_path)
+    wearer = SimulatedWearer()
+
+    def read(n_samples):
+        millis = wearer.n_samples + np.arange(n_samples)
+        return np.column_stack([millis, wearer.read(n_samples)[:, 1:]])
+
+    device = SimulatedSerialDevice(load_profile("text"), 16)
+    with (
+        device,
+        device.playing(read),
+        Daemon("--device", "text", "--port", device.port, "--model", path) as daemon,
+    ):
+        assert daemon.wait_for(lambda status: status.samples > 300).n_channels == 16
+
+
+def test_a_model_of_microvolts_starts_nothing_on_far_larger_counts(tmp_path):
+    lesson = SimulatedWearer().record(["fist", "open"], 3)
+    model = train([LabelledSignal(lesson.samples / 40, 1000, lesson.labels, unit="uV")])
+    device, wearer = SimulatedSerialDevice(load_profile("text"), 16), SimulatedWearer()
+    options = ("--device", "text", "--model", saved(model, tmp_path))
+    with (
+        device,
+        Daemon(*options, "--port", device.port) as daemon,
+        Subscriber(f"{daemon.name}-events") as events,
+        device.playing(wearer.read),
+    ):
+        assert "counts" in daemon.wait_for(lambda status: status.fault == "bad-signal").detail
+        wearer.perform("fist")
+        wait_for_samples(daemon, 1000)
+        assert not any(marker.startswith("start/") for marker in events.markers())
 
 
 def test_a_wrong_first_device_is_a_fault_and_the_stored_model_waits_for_the_right_one(
