@@ -65,7 +65,7 @@ class Conditioner:
         """Map unfiltered (step_samples, n_channels) to a new array; ``energy`` is the gate's."""
         model = self._model
         filtered = self.hum.process(
-            self._filter.process(block), energy / (model.gate.open_energy or 1.0)
+            self._filter.process(block), block, energy / (model.gate.open_energy or 1.0)
         )
         self._window.append(filtered)
         if len(self._window) == self._window_steps:

@@ -8,6 +8,7 @@ that a notch of its final width would. A tone above the Nyquist frequency fits a
 import functools
 import math
 from collections import deque
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +39,7 @@ class _Test(NamedTuple):
     every_s: float
     share: float
     share_at_notch: float
-    """For the model's own mains, whose notch rings whenever the old hum wavers."""
+    """For the model's own mains, while its size is as it was: a notch rings when old hum wavers."""
 
 
 _TESTS = (
@@ -51,6 +52,7 @@ _TESTS = (
 # many times the power of the bins beside it, in one channel or in half of many.
 _LINE_IN_ONE, _LINE_IN_HALF, _MANY_CHANNELS = 45.0, 14.0, 6
 _NEIGHBOUR_BINS = (*range(-8, -1), *range(2, 9))
+_CHANGE = 10.0  # the factor in power by which hum counts as having come or gone
 _JUMP = 0.05  # the share of the fitted hum's power that must be left over to start the fit afresh
 
 
@@ -63,6 +65,7 @@ class HumCanceller:
         self._rate_hz, self._n_step, self._notch_hz = rate_hz, step_samples, notch_hz
         self._weights = np.abs(gate.weights) / (gate.open_energy or 1.0)
         n_kept = self._steps(_FIT_WINDOWS_S[-1])
+        self._unfiltered: deque[Floats] = deque(maxlen=n_kept)
         self._inputs: deque[Floats] = deque(maxlen=n_kept)
         self._outputs: deque[Floats] = deque(maxlen=n_kept)
         self._tests = [(test, self._steps(test.every_s)) for test in _TESTS if test.every_s < 1]
@@ -75,11 +78,12 @@ class HumCanceller:
         """Hum has just come, gone or jumped, and the signal before that is not to be trusted."""
         return self._n_settling > 0
 
-    def process(self, block: Floats, energy: float) -> Floats:
-        """Map a step (step_samples, n_channels) to the same without hum.
+    def process(self, block: Floats, unfiltered: Floats, energy: float) -> Floats:
+        """Map a filtered step (step_samples, n_channels) to the same without hum.
 
         ``energy`` is the last step's, where 1 opens the gate. It spares the search at rest.
         """
+        self._unfiltered.append(unfiltered.copy())
         self._inputs.append(block)
         self._n_steps += 1
         self._n_settling -= self._n_settling > 0
@@ -88,21 +92,21 @@ class HumCanceller:
         self._outputs.append(block)
         if energy > _LEAST_ENERGY:
             if self.mains_hz and energy > 1:  # if it stops, the fit itself is the hum
-                self._search(_TESTS[0], is_strict=False)
+                self._search(_TESTS[0])
             for test, n_every in self._tests:
                 if self._n_steps % n_every == 0 and (energy > 1 or test is _TESTS[-1]):
-                    self._search(test, is_strict=not self.mains_hz)
+                    self._search(test)
         return block
 
     def look_closely(self) -> None:
-        """Search at once and with less demand, since hum may be behind a change of gesture."""
-        if not self.is_settling and any(self._search(test, is_strict=False) for test in _TESTS):
+        """Search at once, since hum may be behind a change of gesture."""
+        if not self.is_settling and any(self._search(test) for test in _TESTS):
             self._n_settling = self._steps(_SETTLING_S)
 
     def _steps(self, duration_s: float) -> int:
         return max(round(duration_s * self._rate_hz / self._n_step), 1)
 
-    def _search(self, test: _Test, is_strict: bool) -> bool:
+    def _search(self, test: _Test) -> bool:
         """Look for hum in the newest output, and start the fit afresh if there is some."""
         n_steps = self._steps(test.window_s)
         if len(self._outputs) < n_steps or n_steps * self._n_step < _FEWEST_SAMPLES:
@@ -115,13 +119,14 @@ class HumCanceller:
         found = []
         for mains_hz in _MAINS_HZ:
             energies, n_terms = self._hum_energies(window, mains_hz)
-            if (hum := float(energies.sum())) < _LEAST_ENERGY:
+            hum, is_longest = float(energies.sum()), test is _TESTS[-1]
+            if hum < _LEAST_ENERGY or (hum < test.share * total and not is_longest):
                 continue
             n_left = max(n_free - n_terms, 1)
             by_chance = 1 - n_left / n_free * _CHANCE ** (2 / n_left / min(window.shape[1], 3))
-            may_ring = is_strict and mains_hz == self._notch_hz
+            may_ring = mains_hz == self._notch_hz and not self.mains_hz and not self._has_changed()
             if hum > max(test.share_at_notch if may_ring else test.share, by_chance) * total or (
-                test is _TESTS[-1] and not may_ring and self._has_line(window, mains_hz, energies)
+                is_longest and not may_ring and self._has_line(window, mains_hz, energies)
             ):
                 found.append((hum, mains_hz))
         if not found:
@@ -141,7 +146,18 @@ class HumCanceller:
             self._n_settling = self._steps(_SETTLING_S)
         return True
 
-    def _detrended(self, blocks: deque[Floats], n_steps: int) -> Floats:
+    def _has_changed(self) -> bool:
+        """Whether the hum that the notches remove has come or gone within the longest window."""
+        n_steps, blocks = self._steps(_FIT_WINDOWS_S[1]), list(self._unfiltered)
+        sizes = []
+        for part in (blocks[:n_steps], blocks):
+            window = self._detrended(part, n_steps)
+            hum = self._hum_energies(window, self._notch_hz, (1,))[0].sum()
+            sizes.append((hum, np.square(window).mean(axis=0) @ self._weights))
+        (low, _), (high, total) = sorted(sizes)
+        return bool(high > max(_CHANGE * low, total / 2))  # a contraction has power there too
+
+    def _detrended(self, blocks: Sequence[Floats], n_steps: int) -> Floats:
         window = _newest(blocks, n_steps)
         trend = _trend(len(window), self._rate_hz)
         return np.asarray(window - trend @ (trend.T @ window))
@@ -204,7 +220,7 @@ class HumCanceller:
             self.mains_hz = 0.0
 
 
-def _newest(blocks: deque[Floats], n_steps: int) -> Floats:
+def _newest(blocks: Sequence[Floats], n_steps: int) -> Floats:
     return np.concatenate(list(blocks)[-n_steps:])
 
 
