@@ -240,9 +240,9 @@ class SimulatedWearer:
                 pieces.append(self.read(n_rest))
         return self._recording(np.concatenate(pieces), labels)
 
-    def record_daily_activity(self, duration_s: float = 60.0) -> Recording:
+    def record_daily_activity(self, duration_s: float = 60.0, force: float = 1.0) -> Recording:
         """Be busy for ``duration_s``, under one label ``ignore``. Rest follows."""
-        self.perform(DAILY_ACTIVITY)
+        self.perform(DAILY_ACTIVITY, force)
         samples = self.read(round(duration_s * self.rate_hz))
         self.perform(None)
         return self._recording(samples, [Annotation(ORDINARY_MOVEMENT, 0.0, duration_s)])

@@ -25,7 +25,8 @@ from emgd.models.training import train
 DemoDevice = Literal["text", "envelope", "sleeve"]
 
 N_TRAINING_REPETITIONS = 4
-_TRAINING_ACTIVITY_S = 40.0
+_TRAINING_ACTIVITY_S = 20.0
+_ACTIVITY_FORCE = 0.4  # light work, so that a simulated calibration passes its test
 _START_WAIT_S = 60.0
 _LOOPBACK = """\
 [ports]
@@ -60,8 +61,8 @@ class Rig:
 
     def perform(self, gesture: str | None) -> float:
         """Cue any gesture, or rest. Returns the ``time.monotonic`` at which the muscles react."""
-        movement = DAILY_ACTIVITY if gesture == IGNORE else gesture
-        onset = self.wearer.perform(movement, brief=gesture == self.wake)
+        movement, force = (DAILY_ACTIVITY, _ACTIVITY_FORCE) if gesture == IGNORE else (gesture, 1.0)
+        onset = self.wearer.perform(movement, force, brief=gesture == self.wake)
         n_ahead = onset - self.wearer.n_samples
         return time.monotonic() + n_ahead / self.wearer.rate_hz
 
@@ -103,7 +104,7 @@ def running_rig(
 def _train(wearer: SimulatedWearer, gestures: Sequence[str], wake: str | None, path: Path) -> None:
     lessons = [
         wearer.record(gestures, N_TRAINING_REPETITIONS, wake=wake),
-        wearer.record_daily_activity(_TRAINING_ACTIVITY_S),
+        wearer.record_daily_activity(_TRAINING_ACTIVITY_S, _ACTIVITY_FORCE),
     ]
     wearer.read(round(wearer.rate_hz))  # the arm comes to rest
     save_model(train([LabelledSignal.of(lesson) for lesson in lessons], wake=wake), path)

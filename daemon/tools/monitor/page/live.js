@@ -18,7 +18,7 @@ export function showDaemon(daemon) {
   $("lock").disabled = isLocked === null;
   setText("lock", isLocked ? "Unlock" : "Lock");
   const wake = model?.wake_gesture;
-  $("lock-note").hidden = !wake;
+  $("lock-note").hidden = !wake || Boolean(alarm);
   setText("lock-note", wake ? `Make ${wake} to ${isLocked ? "unlock" : "lock"}.` : "");
   showAdvice(daemon.advice);
 
