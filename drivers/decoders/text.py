@@ -12,7 +12,7 @@ from emgd.drivers.source import LinkCounters
 from emgd.drivers.text import clocks, lines
 from emgd.drivers.text.cells import clock_s
 from emgd.drivers.text.lines import Assembler, Frame, Line
-from emgd.drivers.text.names import Role, emg_columns, role_of
+from emgd.drivers.text.names import Role, emg_columns, may_be_signal, role_of
 
 _MAX_LINE_BYTES = 32 * MAX_CHANNELS
 _LINES_TO_SWITCH = 20
@@ -56,13 +56,13 @@ class TextDecoder:
         self._unmatched: deque[tuple[Line, int]] = deque(maxlen=4 * lines.MAX_FRAME_LINES)
         """The lines since the last whole frame, each with its length in bytes."""
         self._last_line = Line((), [])
-        self._columns = _Columns([], None)
+        self._columns = _Columns([], [], None)
         self._skeleton: bytes | None = None
         """The separators of the last line, if it held nothing but them and numbers."""
         self._n_lost = 0
-        self._first_s: float | None = None
-        self._now_s = 0.0
+        self._found_s = self._now_s = 0.0
         self._n_later_lines = 0
+        """Those that came after the pattern was found, at ``_found_s``. They tell the rate."""
 
     def feed(self, data: bytes, now_s: float = 0.0) -> list[Block]:
         """The samples of the lines that ``data`` completes."""
@@ -94,10 +94,7 @@ class TextDecoder:
             return []
         if (table := self._read_plain(text)) is None:
             raw_lines = [raw for raw in text.split(b"\n") if raw.strip()]
-            if self._first_s is None:
-                self._first_s = now_s
-            else:
-                self._now_s, self._n_later_lines = now_s, self._n_later_lines + len(raw_lines)
+            self._now_s, self._n_later_lines = now_s, self._n_later_lines + len(raw_lines)
             rows = [row for raw in raw_lines for row in self._read_line(raw)]
         elif self._columns.are_all_channels:
             return [Block(table)]
@@ -201,8 +198,9 @@ class TextDecoder:
         if first and is_bare[first] and not (is_bare[first - 1] and not held[first - 1].tail):
             first += 1  # half a line may follow a banner
         if not is_known:
-            self._columns = _Columns(_roles(frame, held[first:]), self._n_channels)
+            self._columns = _Columns(frame.names, _roles(frame, held[first:]), self._n_channels)
             self._columns.is_restart, self._n_lost = self._assembler is not None, 0
+            self._found_s, self._n_later_lines = self._now_s, 0
         self._assembler, self._is_trusted, self._last_line = Assembler(frame), True, held[-1]
         for _ in held[first:]:
             self._unmatched.pop()
@@ -220,7 +218,7 @@ class TextDecoder:
             self._n_lost += 1
             return []
         n_lost, self._n_lost = self._n_lost, 0
-        elapsed_s = self._now_s - (self._first_s or 0.0)
+        elapsed_s = self._now_s - self._found_s
         is_timed = elapsed_s >= _SHORTEST_RATE_S and self._n_later_lines
         rate_hz = self._n_later_lines / len(parts) / elapsed_s if is_timed else None
         return self._columns.add(values, n_lost, rate_hz)
@@ -237,9 +235,9 @@ class TextDecoder:
 class _Columns:
     """Parts a frame's values into channels and clocks. Holds frames back until it can tell."""
 
-    def __init__(self, roles: list[Role], n_channels: int | None) -> None:
+    def __init__(self, names: list[str], roles: list[Role], n_channels: int | None) -> None:
         self.is_restart = False
-        self._roles, self._n_channels = roles, n_channels
+        self._names, self._roles, self._n_channels = names, roles, n_channels
         self._held: list[_Row] = []
         self._previous: list[float] = []
         self._channels: list[int] = []
@@ -289,10 +287,9 @@ class _Columns:
 
     def _choose_channels(self) -> None:
         others = [at for at in range(len(self._roles)) if at not in self._clocks]
-        # What is called a clock or a counter but does not count is a signal.
         roles: list[Role] = [
-            "time" if at in self._clocks else "unknown" if role in ("time", "counter") else role
-            for at, role in enumerate(self._roles)
+            "time" if at in self._clocks else "unknown" if may_be_signal(name, role) else role
+            for at, (name, role) in enumerate(zip(self._names, self._roles, strict=True))
         ]
         is_pinned = self._n_channels == len(roles)
         self._channels = others if is_pinned else emg_columns(roles) or others

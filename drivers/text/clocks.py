@@ -19,6 +19,7 @@ _SLOWEST_SPEED = 500
 _LONGEST_STEP = 32
 """In periods. A longer jump may be a damaged line, so the next line must confirm it."""
 _MOST_DOUBT = 16
+"""Each odd step adds 2 and each even one takes 1. Above this, the clock is judged anew."""
 
 
 def may_be_clock(values: Sequence[float]) -> bool:
@@ -86,6 +87,8 @@ class ClockTracker:
         """Periods by which lines came early, and which a later long step only makes up for."""
         self._period = self._jitter = 0.0
         """The usual step, and the mean distance of steps from it."""
+        self._tick = 0.0
+        """The smallest step forward. A clock coarser than the period mostly stands still."""
         self._n_steps = 0
         self._fit(values)
         is_slow = bool(rate_hz and rate_hz * self._period < _SLOWEST_SPEED)
@@ -123,7 +126,7 @@ class ClockTracker:
     def _count(self, step: float) -> int:
         period = self._period
         self._n_still = 0 if step else self._n_still + 1
-        if step > 1.5 * period + 2 * self._jitter:
+        if step > max(1.5 * period + 2 * self._jitter, 1.5 * self._tick):
             self._doubt()
             n_periods = step / period - 1
             made_up = min(self._surplus, n_periods)
@@ -143,7 +146,7 @@ class ClockTracker:
 
     def _fit(self, values: Sequence[float]) -> None:
         steps = sorted(_rises(values)) or [1.0]
-        usual = median_low(steps)
+        usual, self._tick = median_low(steps), min(filter(None, steps), default=0.0)
         even = [step for step in steps if step <= 1.5 * usual]
         if len(even) < 0.85 * len(steps) - 1 or not usual:  # too many long steps to be losses
             even = [step for step in steps if step <= 3 * usual + 1]

@@ -75,6 +75,11 @@ def role_of(name: str) -> Role:
     return "unknown"
 
 
+def may_be_signal(name: str, role: Role) -> bool:
+    """A name such as ``sample`` or ``S`` is a clock's only if the values count."""
+    return role == "counter" or (role == "time" and len(name) == 1)
+
+
 def emg_columns(roles: Sequence[Role]) -> list[int]:
     """The columns that are channels. Other sensors count only where none is called EMG."""
     # Beside "EMG" there may stand "envelope", but beside "EMG 1" and "EMG 2" no more of it.

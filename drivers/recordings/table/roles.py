@@ -10,7 +10,7 @@ from emgd.drivers.recordings.table.conventions import TableHeader
 from emgd.drivers.recordings.table.layout import TableLayout
 from emgd.drivers.samples import Floats
 from emgd.drivers.text.clocks import is_clock, wrap_modulus
-from emgd.drivers.text.names import Role, words
+from emgd.drivers.text.names import Role, may_be_signal, words
 
 _FEWEST_ROWS = 10  # fewer may rise by chance
 _UNITS_S = {
@@ -82,7 +82,7 @@ def _role_by_values(
         return "time" if is_rising and _are_stamps(values, column, rate_hz) else role
     # "Muscle activity" and "sample" may be the signal itself.
     is_noisy = min(n_rises, n_falls) > 0.15 * len(steps)
-    if role in ("label", "counter") and is_noisy and len(np.unique(values)) > 20:
+    if (role == "label" or may_be_signal(name, role)) and is_noisy and len(np.unique(values)) > 20:
         return "unknown"
     return "emg" if is_noisy and role in ("time", "status") and "emg" in words(name) else role
 

@@ -122,6 +122,8 @@ UNCLOCKED = {
     "units": "Left {a} mV | Right {b} mV",
     "a verdict": "a={a} b={b} -> {state}",
     "colours": "\x1b[0;32m{a},{b}\x1b[0m",
+    "names that mislead": "S:{a} sample:{b}",
+    "a loop time": "a:{a} b:{b} time:{b}",
     "letters": "A{a},B{b}",
     "teleplot": ">ch1:{a}\n>ch2:{b}",
     "a rule between frames": "a: {a}\nb: {b}\n--------",
@@ -157,10 +159,21 @@ def test_a_clock_or_counter_counts_the_losses_also_across_its_wrap(form):
     assert counters.lost_samples == len(lost)
 
 
-@pytest.mark.parametrize("period_ms", [0.4, 1.25, 2.5, 10.3, 101.2])
+@pytest.mark.parametrize("period_ms", [0.1, 0.2, 0.4, 1.25, 2.5, 10.3, 101.2])
 def test_a_clock_that_ticks_unevenly_counts_no_loss(period_ms):
     data = "".join(f"{int(70 + n * period_ms)},{a}\n" for n, a in enumerate(A))
     assert rows_of(b"\n" + data.encode()) == [[a] for a in A]
+
+
+@pytest.mark.parametrize("rate_hz", [10, 100, 1000])
+def test_a_clock_is_known_within_a_second_however_long_ago_the_banner_was(rate_hz):
+    decoder, waits_s = TextDecoder(LinkCounters()), []
+    decoder.feed(b"\nStarting\n", 50.0)
+    for n, a in enumerate(A):
+        for block in decoder.feed(b"%d,%d\n" % (3000 + 1000 * n // rate_hz, a), 53 + n / rate_hz):
+            assert (block.samples.shape[1], block.n_lost) == (1, 0)
+            waits_s.append(n / rate_hz)
+    assert waits_s[0] <= 1
 
 
 def test_a_damaged_clock_costs_one_sample_and_a_reset_is_a_restart():
