@@ -10,7 +10,7 @@ def as_typed(parameter: Any) -> str:
     """An option or argument, such as ``--output, -o MODEL`` or ``FILE...``."""
     value = str(parameter.metavar or parameter.name.upper())
     if parameter.param_type_name == "argument":
-        return value.removesuffix("...") + "..." * (parameter.nargs != 1)
+        return value.removesuffix("...") + ("" if parameter.nargs == 1 else "...")
     flags = ", ".join(parameter.opts + parameter.secondary_opts)
     return flags if parameter.is_flag else f"{flags} {value}"
 
