@@ -95,9 +95,14 @@ class Bridge:
             axes = dict(zip(controller.map.axes, controller.positions, strict=True))
             changes += self._news(state)
             self._target.send(Output(changes, controller.action, controller.mode, axes, state))
-        if (status := _describe(state)) != self.status:
+        if (status := _describe(state, is_following)) != self.status:
             self.status = status
             log.info("%s", status)
+
+    def close(self) -> None:
+        """End the action that is on, and tell the target that nothing more will come."""
+        if self._is_checked:
+            self.take(_STOPPED, time.monotonic())
 
     def _fit(self, gestures: tuple[str, ...], wake_gesture: str | None) -> None:
         try:
@@ -128,11 +133,13 @@ class Bridge:
         return news
 
 
-def _describe(state: State) -> str:
+def _describe(state: State, is_following: bool) -> str:
     if state.fault:
         return f"fault/{state.fault}: {state.detail}"
     if not state.gestures:
         return "the daemon has no model yet. Make one with: emgd calibrate"
+    if not is_following:
+        return "waiting for the board"
     return "locked" if state.locked else "ready"
 
 
@@ -169,5 +176,5 @@ def run_bridge(name: str, to: str | None, map_name: str | None, network: bool) -
                 notifier.status(bridge.status)
                 notifier.watchdog()
         finally:
-            bridge.take(_STOPPED, time.monotonic())
+            bridge.close()
             notifier.stopping()

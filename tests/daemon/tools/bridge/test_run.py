@@ -103,6 +103,7 @@ def test_it_prints_with_no_target_and_sends_nothing_for_a_wrong_map(tmp_path, mo
         assert {"READY=1", "STATUS=ready", "STOPPING=1"} <= set(systemd.messages())
     assert (refusal.returncode, osc.packets) == (2, [])
     assert "map.toml: [gestures] names 'fsit'" in refusal.stderr.splitlines()[-1]
+    assert "stopped" not in refusal.stderr
 
 
 def test_a_later_model_that_does_not_fit_is_a_fault_until_one_does(capsys):
