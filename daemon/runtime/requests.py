@@ -38,13 +38,12 @@ class Requests:
         self._content: bytes | None = None
         self._changing = threading.Lock()
 
-    def load_first_model(self) -> str:
-        """Call it before the loop runs. Returns words for the log.
-
-        A model that the user named must be usable; one left by a calibration need not be.
-        """
+    def begin_with(self, loaded: LoadedModel | ModelError | None) -> str:
+        """Use the first model, before the loop runs. Returns words for the log."""
         try:
-            self._use(loaded := read_model(self._config), self._config)
+            if isinstance(loaded, ModelError):
+                raise loaded
+            self._use(loaded, self._config)
         except ModelError as error:
             if self._config.model:
                 raise

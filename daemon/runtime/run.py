@@ -17,7 +17,7 @@ from emgd.daemon.recording.recorder import Recorder
 from emgd.daemon.runtime.engine import Engine
 from emgd.daemon.runtime.journal import log_to_stderr
 from emgd.daemon.runtime.loop import Loop
-from emgd.daemon.runtime.model_store import StoredLock, read_model
+from emgd.daemon.runtime.model_store import LoadedModel, StoredLock, read_model
 from emgd.daemon.runtime.report import Reporter
 from emgd.daemon.runtime.requests import Requests
 from emgd.daemon.runtime.ring_buffer import RingBuffer
@@ -40,9 +40,11 @@ log = logging.getLogger(__name__)
 
 def run_daemon(config: Config, read_config: Callable[[], Config], signals: Signals) -> int:
     """Run until told to stop, and give the exit status. SIGHUP calls ``read_config``."""
+    assert config.device is not None
     relay = log_to_stderr()
+    profile, first_model = load_profile(config.device), _read_first_model(config)
     source = open_source(
-        _profile_for(config),
+        _fit_profile(profile, first_model),
         port=config.port,
         address=config.address,
         adapter=config.adapter,
@@ -69,7 +71,8 @@ def run_daemon(config: Config, read_config: Callable[[], Config], signals: Signa
         loop = Loop(ring, engine, outlets, reporter.status, notifier, now)
         requests = Requests(config, engine, loop, reporter, lock := StoredLock(config.name))
         engine.set_locked(lock.is_locked)
-        log.info("%s: %s; %s", config.name, source.description, requests.load_first_model())
+        log.info("%s: %s; %s", config.name, source.description, requests.begin_with(first_model))
+        del first_model  # or it would stay in memory after the next
         serve(listener, requests.answer)
         gc.freeze()  # a full collection over the libraries' objects would stall a decision
         reader.start()
@@ -110,16 +113,23 @@ def run_daemon(config: Config, read_config: Callable[[], Config], signals: Signa
     return 0
 
 
-def _profile_for(config: Config) -> Profile:
-    """The device's profile. A model of format 1 may count a sketch's clock among its channels."""
-    assert config.device is not None
-    profile = load_profile(config.device)
-    if not (
+def _read_first_model(config: Config) -> LoadedModel | ModelError | None:
+    """A model that the user named must be usable; one left by a calibration need not be."""
+    try:
+        return read_model(config)
+    except ModelError as error:
+        if config.model:
+            raise
+        return error
+
+
+def _fit_profile(profile: Profile, loaded: LoadedModel | ModelError | None) -> Profile:
+    """A model of format 1 may count a sketch's clock among its channels, so text must keep it."""
+    is_open_text = not (
         profile.packet or profile.channels or profile.variants or profile.lsl or profile.brainflow
-    ):
-        with suppress(ModelError):  # it is reported when the model is loaded for use
-            if (loaded := read_model(config)) and loaded.model.scale is None:
-                return replace(profile, channels=loaded.model.n_channels)
+    )
+    if is_open_text and isinstance(loaded, LoadedModel) and loaded.model.scale is None:
+        return replace(profile, channels=loaded.model.n_channels)
     return profile
 
 
