@@ -1,4 +1,4 @@
-"""emgd beside LibEMG, for 16 channels at 1 kHz and 40 decisions a second."""
+"""emgd beside LibEMG and the floor, for 16 channels at 1 kHz and 40 decisions a second."""
 
 import json
 import time
@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks.live import private_home, run_live, simulated_session
+from benchmarks.live import floor_cpu_share, private_home, run_live, simulated_session
 from benchmarks.peer import DEFAULT_VENV, run_worker
 from emgd.models import Model, Recognizer
 from emgd.models.labelled import Floats
@@ -39,10 +39,12 @@ def main() -> None:
         arguments = ("decision_worker.py", home / "signal.npz", options.seconds / 2)
         peer = json.loads(run_worker(options.libemg_venv, *arguments))
         live = run_live(model, samples, home)
+        floor = floor_cpu_share(samples, model.rate_hz)
     print(f"| | emgd | LibEMG {peer['version']} |\n|---|---|---|")
     print(f"| One decision | {1000 * decision_s:.3f} ms | {1000 * peer['decision_s']:.3f} ms |")
     print(f"| 40 of them, back to back | {40 * decision_s:.1%} | {40 * peer['decision_s']:.1%} |")
     print(f"| Live share of a core | {live.cpu_share:.1%} | {peer['paced_share']:.1%} |")
+    print(f"| The floor: only reading, parsing and beating | {floor:.1%} | |")
     print(f"| Memory | {live.peak_memory_mb:.0f} MB | {peer['memory_mb']:.0f} MB |")
 
 
