@@ -10,6 +10,7 @@ import os
 import random
 import time
 from argparse import ArgumentParser
+from collections import deque
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -59,14 +60,19 @@ class Device:
         return true_s
 
 
-def stamp_error_s(device: Device, ring: RingBuffer, loop: Loop, inlet: Any) -> float:
-    """Play a second, and give the worst error of the stamps that the inlet got."""
-    true_s = []
+def stamp_errors_s(
+    device: Device, ring: RingBuffer, loop: Loop, inlet: Any, true_s: deque[float]
+) -> list[float]:
+    """Play a second, and give the errors of the stamps that the inlet got.
+
+    ``true_s`` keeps the times of the samples that the daemon has not yet passed on.
+    """
+    n_due = len(true_s)
     for _ in range(1000 // _BURST):
-        true_s.append(device.send_burst(ring))
+        true_s.extend(device.send_burst(ring).tolist())
         loop.turn()
-    _, stamps_s = inlet.pull_chunk(30, len(true_s) * _BURST, as_numpy=True)
-    return float(np.abs(stamps_s - np.concatenate(true_s)).max())
+    _, stamps_s = inlet.pull_chunk(30, len(true_s), min_samples=max(n_due, 1), as_numpy=True)
+    return [abs(stamp_s - true_s.popleft()) for stamp_s in stamps_s.tolist()]
 
 
 def main() -> None:
@@ -92,12 +98,13 @@ def main() -> None:
         signal, *others = (open_inlet(f"soak-{r}") for r in ("signal", "events", "state", "detail"))
 
         began_s, locked_s, locking_s = time.monotonic(), 0.0, 0.0
+        true_s: deque[float] = deque()
         memories_mb: dict[int, float] = {}
         while device.now_s < 3600 * options.hours:
             ring.on_connect(SignalInfo(16, 1000.0, limits=(0, 4095), resolution=1.0))
             for second in range(_CONNECTION_S):
-                error_s = stamp_error_s(device, ring, loop, signal)
-                if second < _LOCKING_S:
+                error_s = max(stamp_errors_s(device, ring, loop, signal, true_s), default=0.0)
+                if second <= _LOCKING_S:
                     locking_s = max(locking_s, error_s)
                 else:
                     locked_s = max(locked_s, error_s)
