@@ -41,6 +41,7 @@ _CURES = {
     errno.EDQUOT: "Free some space",
 }
 _SYNC_INTERVAL_S = 1.0
+_READ_WRITE = os.O_RDWR | getattr(os, "O_BINARY", 0)  # or Windows would rewrite line ends
 
 
 class EdfWriter:
@@ -253,7 +254,8 @@ class _RecordStore:
         """Cut off a half-written record; remove a file that never got one."""
         with contextlib.suppress(OSError):
             os.ftruncate(self._file, self._layout.record_offset(self.n_records))
-        os.close(self._file)
+        if self._file >= 0:
+            os.close(self._file)
         if self._exact is not None:
             os.close(self._exact)
         if self.n_records == 0:
@@ -272,12 +274,12 @@ class _RecordStore:
             8 * layout.record_samples * self._n_channels,
         )
         for index in range(self.n_records):
-            data = os.pread(self._file, record_type.itemsize, layout.record_offset(index))
+            data = _read(self._file, record_type.itemsize, layout.record_offset(index))
             counts, annotations = np.frombuffer(data, record_type)[0]
             if self._exact is None:
                 yield self._scale.decode(counts.T), annotations
             else:
-                data = os.pread(self._exact, n_exact_bytes, self._exact_offset(index))
+                data = _read(self._exact, n_exact_bytes, self._exact_offset(index))
                 yield np.frombuffer(data, "<f8").reshape(-1, self._n_channels), annotations
 
     def _rescale(self, scale: DigitalScale) -> None:
@@ -292,9 +294,15 @@ class _RecordStore:
                 for index, stored in enumerate(self._stored()):
                     _write(copy, self._pack(scale, *stored), self._layout.record_offset(index))
                 os.fsync(copy)
-                draft.replace(self._path)
+            # Windows renames no file that is open.
+            os.close(copy)
             os.close(self._file)
-            self._file = copy
+            self._file = -1
+            try:
+                draft.replace(self._path)
+            finally:
+                draft.unlink(missing_ok=True)
+                self._file = os.open(self._path, _READ_WRITE)
         self._scale = scale
 
     def _start_exact(self) -> None:
@@ -317,7 +325,7 @@ class _RecordStore:
 @contextlib.contextmanager
 def _new_file(path: Path) -> Iterator[int]:
     """Create a file for its owner alone. It stays open, unless the block fails: then it goes."""
-    file = os.open(path, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o600)
+    file = os.open(path, _READ_WRITE | os.O_CREAT | os.O_EXCL, 0o600)
     try:
         yield file
     except BaseException:
@@ -326,7 +334,12 @@ def _new_file(path: Path) -> Iterator[int]:
         raise
 
 
+def _read(file: int, n_bytes: int, offset: int) -> bytes:
+    os.lseek(file, offset, os.SEEK_SET)  # Windows has no pread or pwrite
+    return os.read(file, n_bytes)
+
+
 def _write(file: int, data: bytes, offset: int) -> None:
+    os.lseek(file, offset, os.SEEK_SET)
     while data:
-        n_written = os.pwrite(file, data, offset)
-        data, offset = data[n_written:], offset + n_written
+        data = data[os.write(file, data) :]
