@@ -96,6 +96,8 @@ class Link:
 
     def settle(self, now_s: float) -> None:
         """Recognition has lost its thread, and should wait for punctual samples."""
+        if self.state is LinkState.LIVE:
+            self._begin_recovery()
         if self.is_on_time:
             self.state, self._settled_s = LinkState.SETTLING, now_s + _SETTLE_S
 
@@ -153,6 +155,12 @@ class Link:
         is_measured = self._clock is not None and self._clock.is_steady
         self._recovery = _Recovery(_PATIENCE_S, _MEASURED_DRIFT if is_measured else _LIVE_DRIFT)
 
+    def _distrust_new_link(self) -> None:
+        """It has fallen behind by itself, so even a slow gain may be a backlog from here on."""
+        self.lateness_s -= self._recovery.missing_s
+        self._begin_recovery()
+        self._recovery.resume(self.lateness_s, self._arrival_s)
+
     def _fall_behind(self) -> None:
         if self.state is LinkState.LIVE:
             self._begin_recovery()
@@ -162,9 +170,8 @@ class Link:
     def _stall(self) -> None:
         if self.is_on_time:
             self._fall_behind()
-        if self._recovery.is_new_link:  # from here on, its own stall can have left a backlog
-            self.lateness_s -= self._recovery.missing_s
-            self._begin_recovery()
+        if self._recovery.is_new_link:
+            self._distrust_new_link()
         self._recovery.stall(self.lateness_s, self._arrival_s)
         self.state, self.lateness_s = LinkState.STALLED, max(self.lateness_s, 0.0)
         self._report_silence()
@@ -180,8 +187,11 @@ class Link:
                 n_missing = max(round(self.lateness_s / period_s), 0)
                 recovery.missing_s = self.lateness_s
             self._fall_behind()
-        if abs(self.lateness_s) < _ON_TIME_S:
+        if recovery.is_new_link and self.lateness_s - recovery.missing_s > OVERDUE_S:
+            self._distrust_new_link()
+        elif abs(self.lateness_s) < _ON_TIME_S:
             self._go(LinkState.SETTLING, max(self.lateness_s, 0.0))
+            recovery.missing_s = 0.0
         elif recovery.is_level(self.lateness_s, now_s):
             if (dropped_s := self.lateness_s - recovery.missing_s) > _ON_TIME_S:
                 n_missing += round(dropped_s / period_s)
@@ -260,6 +270,8 @@ class _Recovery:
 
     def is_level(self, lateness_s: float, now_s: float) -> bool:
         """Take an arrival, and tell whether the least lateness has stayed the same for long."""
+        if now_s - self._resumed_s > self.lump_s:
+            self.lump_s = 0.0  # the flow is even again
         level_for_s = now_s - self._marked_s
         if lateness_s < self._least_s - _GAIN_S - self.drift * level_for_s:
             # A backlog that drains slowly shows it seldom, so it earns a longer wait.

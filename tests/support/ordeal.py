@@ -150,7 +150,7 @@ class World:
 
     @property
     def is_caught_up(self) -> bool:
-        return not self._queue or self._queue[0][1] > self.now_s - 0.1
+        return not self._queue or self._queue[0][1] > self.now_s - 0.03
 
     def play(self, duration_s: float, until: Callable[[], object] = lambda: False) -> None:
         end_s = self.now_s + duration_s - 1e-9

@@ -47,6 +47,29 @@ def test_a_backlog_is_not_excused_by_a_loss_that_the_decoder_only_guessed(world,
     assert world.markers(since) == ["end/fist", "fault/no-data", "fault/late-data"]
 
 
+def test_a_link_that_falls_behind_just_after_a_replug_is_not_taken_for_a_fast_board(world):
+    with world.troubled("unplugged"):
+        world.play(0.5)
+    world.play(0.2)
+    since, world.catch_up = len(world.events), 1.07
+    with world.troubled("throttled", 0.3):
+        world.play(1.0)
+    world.play(20, until=lambda: "ready" in world.markers(since))
+    assert world.markers()[-1] == "ready"
+    assert world.now_s - world.taken_s[-1] < 0.08
+
+
+def test_a_backlog_that_begins_during_an_overload_is_judged_like_any_other(world):
+    since, world.catch_up = len(world.events), 1.05
+    with world.troubled("frozen"):
+        world.play(0.4)
+    with world.troubled("throttled", 0.1):
+        world.play(0.7)
+    world.play(20, until=lambda: "ready" in world.markers(since))
+    assert (world.markers(since)[0], world.markers()[-1]) == ("fault/overload", "ready")
+    assert world.now_s - world.taken_s[-1] < 0.08
+
+
 def test_a_backlog_that_comes_at_once_keeps_its_true_stamps(world):
     with world.troubled("stalled"):
         world.play(1.0)
