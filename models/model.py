@@ -4,7 +4,8 @@ import msgspec
 
 from emgd.models.errors import ModelError
 from emgd.models.labelled import Floats
-from emgd.models.recipes.default.rule import TrackingRule
+from emgd.models.recipes.default.format_1 import TrackingRule
+from emgd.models.recipes.default.rule import DefaultRule
 from emgd.models.recipes.default.wake import WakeGesture
 from emgd.models.recipes.published.rules import SegmentRule, WindowRule
 from emgd.models.signal.imputation import Imputation
@@ -13,7 +14,7 @@ from emgd.models.signal.scale import Scale
 from emgd.models.signal.segmenter import Gate
 from emgd.models.signal.stuck import Stillness
 
-Rule = TrackingRule | SegmentRule | WindowRule
+Rule = DefaultRule | TrackingRule | SegmentRule | WindowRule
 
 RATE_TOLERANCE = 0.05
 """How far a rate may be from the model's, as a share of it."""

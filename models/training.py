@@ -21,7 +21,7 @@ from emgd.models.recipes.training_set import (
     moving_channels,
 )
 from emgd.models.signal.kind import SignalKind
-from emgd.models.signal.scale import ScaleWatch, amplitudes, learn_scale
+from emgd.models.signal.scale import Scale, ScaleWatch, amplitudes, learn_scale
 
 _MOST_GESTURES_LISTED = 20
 
@@ -58,7 +58,7 @@ def train(
             message = f"channel {channel} {fault}, {fate}. Check its electrode and gain"
             warnings.warn(message, ModelWarning, stacklevel=2)
     model = recipe.fit(training)
-    scale = learn_scale(_amplitudes(model, signals), (signal.unit for signal in signals))
+    scale = _scale(model, signals, [signal.unit for signal in signals])
     key = None if wake is None else WakeTraining(model, signals).fit(wake)[0]
     return replace(model, scale=scale, wake=key)
 
@@ -96,7 +96,9 @@ def adapt(model: Model, signals: Sequence[LabelledSignal]) -> Model:
         watch.report(today.names)
 
     if model.recipe == "default":
-        adapted = _adapt_default(model, today)
+        from emgd.models.recipes.default.training import adapt_model  # scikit-learn loads slowly
+
+        adapted = adapt_model(model, today)
     elif is_ignore_only:
         raise ModelError(
             f"{today.names}: there is only movement to ignore, which the {model.recipe} recipe "
@@ -107,17 +109,9 @@ def adapt(model: Model, signals: Sequence[LabelledSignal]) -> Model:
     scale = model.scale
     if not is_ignore_only:
         units = units if any(units) or not scale else [scale.unit]
-        scale = learn_scale(_amplitudes(adapted, signals), units)
+        scale = _scale(adapted, signals, units)
     key = model.wake and WakeTraining(adapted, signals, model.wake).fit(model.wake.gesture)[0]
     return replace(adapted, scale=scale, wake=key)
-
-
-def _adapt_default(model: Model, today: TrainingSet) -> Model:
-    from emgd.models.recipes.default.rule import TrackingRule
-    from emgd.models.recipes.default.training import fit_model  # scikit-learn loads slowly
-
-    assert isinstance(model.rule, TrackingRule)
-    return fit_model(today, model.rule.turn, old=model.rule)
 
 
 def _todays_gestures(model: Model, signals: Sequence[LabelledSignal]) -> TrainingSet:
@@ -148,6 +142,13 @@ def _check_wake(training: TrainingSet, wake: str) -> None:
             f"`wake` is {wake!r}, the only gesture in {training.names}, so there would be nothing "
             "to unlock. Add recordings of another gesture, or drop `wake`"
         )
+
+
+def _scale(model: Model, signals: Sequence[LabelledSignal], units: Sequence[str]) -> Scale | None:
+    """A scale is told by rest, so there is none if the labels cover all of every recording."""
+    if all(sum(label.duration_s for label in s.labels) > 0.99 * s.duration_s for s in signals):
+        return None
+    return learn_scale(_amplitudes(model, signals), units)
 
 
 def _amplitudes(model: Model, signals: Sequence[LabelledSignal]) -> Floats:

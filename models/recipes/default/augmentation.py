@@ -1,50 +1,103 @@
-"""Varies examples as another day would: other effort, other skin contact, a turned band."""
-
-from typing import NamedTuple
+"""Varies examples as life would: other effort and skin contact, a turned band, another past."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from emgd.models.recipes.default.rule import Examples
+from emgd.models.labelled import Floats
+from emgd.models.recipes.default.features import Pattern, RawPattern
+from emgd.models.recipes.default.rings import Rings, moved_columns
+from emgd.models.recipes.default.states import (
+    REST_STATE,
+    Examples,
+    gesture_of_state,
+    other_state,
+)
 
 Patterns = NDArray[np.float32]
+States = NDArray[np.int64]
 
-_TURNED_SHARE = 0.35
-_SLIGHT_TURN = 0.2  # the others are turned by this part of the full amount
-
-
-class Variation(NamedTuple):
-    """Standard deviations of log power, for all channels and for each, and of a turn."""
-
-    effort: float
-    contact: float = 0.0
-    turn: float = 0.0
-    """In electrodes."""
+# Standard deviations of log power: of all channels together, and of each one alone.
+_EFFORT, _RAW_CONTACT, _ENVELOPE_CONTACT = 0.8, 0.3, 0.6
+_ONE_CHANNEL_EFFORT = 0.2  # its level is all that tells gestures apart
+_UNKNOWN_CONTACT = 1.6  # so far that the result is no trained gesture
+# Shares of the draws.
+_TURNED_SHARE, _SPLICED_SHARE, _UNKNOWN_SHARE = 0.35, 0.3, 0.12
+_SLIGHT_TURN = 0.2  # the other draws are turned by this part of the full amount
 
 
 def draw(
-    examples: Examples,
-    n_level_rows: int,
-    variation: Variation,
-    count: int,
-) -> tuple[Patterns, NDArray[np.int64]]:
-    """``count`` varied patterns, drawn by weight, and their states."""
+    examples: Examples, pattern: Pattern, n_gestures: int, rings: Rings, turn: float, count: int
+) -> tuple[Patterns, States]:
+    """``count`` varied patterns, drawn by weight, and their states.
+
+    ``turn`` is the standard deviation of the rings' turn, in electrodes. The last draws are
+    distorted into unknown movements.
+    """
     rng = np.random.default_rng(0)
     chosen = rng.choice(len(examples.states), count, p=examples.weights)
-    patterns = examples.patterns[chosen]
-    if variation.turn:
-        amount = variation.turn * np.where(rng.random(count) < _TURNED_SHARE, 1, _SLIGHT_TURN)
-        patterns = turned(patterns, rng.normal(0, amount))
-    gain = rng.normal(0, variation.contact, (count, 1, patterns.shape[2]))
-    patterns[:, :n_level_rows] += gain + rng.normal(0, variation.effort, (count, 1, 1))
-    return patterns, examples.states[chosen]
+    patterns, states = examples.patterns[chosen], examples.states[chosen]
+    n_levels, n_channels = pattern.n_level_rows, patterns.shape[2]
+    is_gesture = gesture_of_state(n_gestures)[states] > 0
+    if isinstance(pattern, RawPattern):
+        spliced = np.flatnonzero(is_gesture & (rng.random(count) < _SPLICED_SHARE))
+        _splice(patterns, states, spliced, examples, pattern, n_gestures, rng)
+    if rings and turn:
+        amount = turn * np.where(rng.random(count) < _TURNED_SHARE, 1, _SLIGHT_TURN)
+        patterns = turned(patterns, rings, rng.normal(0, amount))
+    if n_channels == 1:
+        patterns[:, :n_levels] += rng.normal(0, _ONE_CHANNEL_EFFORT, (count, 1, 1))
+        return patterns, states
+    is_unknown = is_gesture & (np.arange(count) > (1 - _UNKNOWN_SHARE) * count)
+    contact = _RAW_CONTACT if isinstance(pattern, RawPattern) else _ENVELOPE_CONTACT
+    spread = np.where(is_unknown, _UNKNOWN_CONTACT, contact)[:, None, None]
+    gains = spread * rng.normal(size=(count, 1, n_channels)) + rng.normal(0, _EFFORT, (count, 1, 1))
+    patterns[:, :n_levels] += gains
+    return patterns, np.where(is_unknown, other_state(n_gestures), states)
 
 
-def turned(patterns: Patterns, electrodes: NDArray[np.float64]) -> Patterns:
-    """Turn each of (n, n_rows, n_channels) round the ring, by a part of an electrode too."""
-    n_channels = patterns.shape[2]
-    channels = np.arange(n_channels)
-    # Interpolation between neighbours, as one mixing matrix for each pattern.
-    apart = (channels - electrodes[:, None] + n_channels / 2) % n_channels - n_channels / 2
-    shares = np.maximum(1 - np.abs(apart), 0).astype(np.float32)
-    return np.asarray(patterns @ shares[:, (channels - channels[:, None]) % n_channels])
+def _splice(
+    patterns: Patterns,
+    states: States,
+    spliced: NDArray[np.intp],
+    examples: Examples,
+    pattern: RawPattern,
+    n_gestures: int,
+    rng: np.random.Generator,
+) -> None:
+    """Give gestures the past of a hold or of rest. After anything else, a gesture is an onset."""
+    is_steady = (examples.states > n_gestures) & (examples.states < other_state(n_gestures))
+    chances = examples.weights * (is_steady | (examples.states == REST_STATE))
+    if not chances.any():
+        return
+    pasts = rng.choice(len(chances), len(spliced), p=chances / chances.sum())
+    n_context, gesture_of = pattern.n_context_rows, gesture_of_state(n_gestures)
+    patterns[spliced, :n_context] = examples.patterns[pasts, :n_context]
+    is_fresh = rng.random(len(spliced)) < 0.4  # the span 100 to 200 ms ago is the past's too
+    patterns[spliced[is_fresh], n_context + 2] = examples.patterns[pasts[is_fresh], n_context + 2]
+    gestures = gesture_of[states[spliced]]
+    is_onset = gestures != gesture_of[examples.states[pasts]]
+    states[spliced[is_onset]] = gestures[is_onset]
+
+
+def turned(patterns: Patterns, rings: Rings, electrodes: Floats) -> Patterns:
+    """Turn each of (n, n_rows, n_channels) by its (n,), which may be a part of an electrode."""
+    whole, result = np.floor(electrodes).astype(int), np.empty_like(patterns)
+    for turn in np.unique(whole).tolist():
+        own = patterns[whole == turn]
+        near, far = (own[..., moved_columns(rings, own.shape[2], turn + k)] for k in (0, 1))
+        part = (electrodes[whole == turn] - turn).astype(np.float32)[:, None, None]
+        result[whole == turn] = near + part * (far - near)
+    return result
+
+
+def moved(
+    patterns: Patterns, pattern: Pattern, rings: Rings, turn: int, is_mirrored: bool
+) -> Patterns:
+    """(n, n_rows, n_channels) as they would be with the rings turned, and perhaps mirrored."""
+    columns = moved_columns(rings, patterns.shape[2], turn, is_mirrored)
+    result = patterns[..., columns]
+    if is_mirrored and isinstance(pattern, RawPattern):
+        # A pair's covariance stands in the column of its first channel, which is now the other.
+        for apart, row in enumerate(range(pattern.n_level_rows, patterns.shape[1] - 1), 1):
+            result[:, row] = patterns[:, row, np.roll(columns, -apart)]
+    return result

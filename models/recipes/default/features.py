@@ -1,7 +1,8 @@
 """The default recipe's features: which muscles work, how hard, and how that is changing.
 
 A pattern is an array (n_rows, n_channels) of logarithms. A change of gain then adds a constant to
-its first ``n_level_rows`` rows, and a turn of a ring of electrodes rolls its columns.
+its first ``n_level_rows`` rows, and a turn of a ring of electrodes permutes its columns. Patterns
+are made from ``powers``, which have one row for each step of the recent past, the newest last.
 """
 
 import functools
@@ -13,10 +14,14 @@ from numpy.typing import NDArray
 
 from emgd.models.labelled import Floats
 
+STEP_S = 0.025
+"""The time between decisions, as nearly as the rate allows."""
+
 _POWER_SPANS = ((0, 2), (0, 4), (4, 8), (0, 6))  # from and to, in steps before now
 _COVARIANCE_STEPS = 6
-_FARTHEST_NEIGHBOUR = 8
-_ENVELOPE_LAGS = np.array([1, 2, 4, 8, 12, 16])  # in steps
+_FARTHEST_NEIGHBOUR = 8  # in electrodes; the covariance of channels further apart is left out
+
+Spans = tuple[tuple[int, int], ...]
 
 
 class RawPattern(msgspec.Struct, frozen=True, eq=False, tag="raw"):
@@ -25,50 +30,63 @@ class RawPattern(msgspec.Struct, frozen=True, eq=False, tag="raw"):
     step_samples: int
     floor: float
     """A power well under rest's, added so that no logarithm is of zero."""
+    context: Spans = ()
+    """Earlier spans of steps, whose log powers are the first rows."""
 
-    n_steps = 8
-    n_level_rows = 4
+    def __post_init__(self) -> None:
+        if not all(0 <= first < stop <= 1000 for first, stop in self.context):
+            raise ValueError("its features reach too far back")
 
-    def of(self, windows: Floats) -> Floats:
-        """Map filtered (..., n_steps * step_samples, n_channels) to (..., n_rows, n_channels)."""
-        n_channels, n_recent = windows.shape[-1], _COVARIANCE_STEPS * self.step_samples
-        averages = _span_averages(self.step_samples)
-        log_power = np.log(averages @ np.square(windows) + self.floor)
-        recent = windows[..., -n_recent:, :]
-        slopes = np.square(recent - windows[..., -n_recent - 1 : -1, :])
-        log_slope = np.log(averages[-1:, -n_recent:] @ slopes + self.floor)
+    @property
+    def n_context_rows(self) -> int:
+        return len(self.context)
 
-        values, vectors = np.linalg.eigh(recent.mT @ recent)
+    @property
+    def n_level_rows(self) -> int:
+        return len(self.context) + 4
+
+    @property
+    def n_steps(self) -> int:
+        return max(stop for _, stop in self.context + _POWER_SPANS)
+
+    @property
+    def n_recent_samples(self) -> int:
+        return _COVARIANCE_STEPS * self.step_samples + 1
+
+    def powers(self, steps: Floats) -> Floats:
+        """Map filtered (..., step_samples, n_channels) to (..., n_channels)."""
+        return np.asarray(np.vecdot(steps.mT, steps.mT) / self.step_samples + self.floor)
+
+    def of(self, powers: Floats, recent: Floats) -> Floats:
+        """From (..., n_steps, n_channels), and filtered (..., n_recent_samples, n_channels)."""
+        n_channels, n_recent = powers.shape[-1], recent.shape[-2] - 1
+        log_power = np.log(_span_averages(self.context + _POWER_SPANS) @ powers)
+        whole = log_power[..., -1:, :]
+        window = recent[..., 1:, :]
+        slopes = (window - recent[..., :-1, :]).mT
+        log_slope = np.log(np.vecdot(slopes, slopes) / n_recent + self.floor)[..., None, :]
+
+        values, vectors = np.linalg.eigh(window.mT @ window)
         # Neighbours that nearly repeat each other give tiny eigenvalues, which are all noise.
-        ridge = self.floor + 0.01 * np.exp(log_power[..., -1:, :].sum(axis=-1) / n_channels)
+        ridge = self.floor + 0.01 * np.exp(whole.sum(axis=-1) / n_channels)
         log_values = np.log(np.abs(values) / n_recent + ridge)
         logarithm = (vectors * log_values[..., None, :]) @ vectors.mT
-        flat = logarithm.reshape(*windows.shape[:-2], -1)
-        rows = (
-            log_power[..., :-1, :],
-            flat.take(_diagonals(n_channels), axis=-1),
-            log_slope - log_power[..., -1:, :],
-        )
-        return np.concatenate(rows, axis=-2)
+        diagonals = logarithm.reshape(*powers.shape[:-2], -1).take(_diagonals(n_channels), axis=-1)
+        return np.concatenate((log_power[..., :-1, :], diagonals, log_slope - whole), axis=-2)
 
-    def levels(self, steps: Floats) -> Floats:
-        """Map filtered (n_steps, step_samples, n_channels) to log power (n_steps, n_channels)."""
-        power = np.square(steps).mean(axis=1)
-        padded = np.concatenate([power[:1], power[:1], power])
-        return np.asarray(np.log((padded[:-2] + padded[1:-1] + padded[2:]) / 3 + self.floor))
+    def levels(self, powers: Floats) -> Floats:
+        """Map consecutive (n_steps, n_channels) to log power, smoothed over three steps."""
+        padded = np.concatenate([powers[:1], powers[:1], powers])
+        return np.asarray(np.log((padded[:-2] + padded[1:-1] + padded[2:]) / 3))
 
-    @staticmethod
-    def inputs(patterns: NDArray[Any]) -> NDArray[Any]:
+    def inputs(self, patterns: NDArray[Any]) -> NDArray[Any]:
         """Flatten to (..., n_inputs), with effort set apart from the shape of each level row."""
-        n_levels = RawPattern.n_level_rows
-        levels, others = patterns[..., :n_levels, :], patterns[..., n_levels:, :]
-        effort = levels.sum(axis=-1, keepdims=True) / levels.shape[-1]
-        # Trees draw inputs at random, so effort is repeated to weigh as much as a row.
-        repeated = effort.repeat(-(-levels.shape[-1] // n_levels), axis=-1)
-        parts = [
-            part.reshape(*patterns.shape[:-2], -1) for part in (levels - effort, others, repeated)
-        ]
-        return np.concatenate(parts, axis=-1)
+        n_levels, now = self.n_level_rows, self.n_context_rows + 1
+        levels, flat = patterns[..., :n_levels, :], (*patterns.shape[:-2], -1)
+        effort = levels.sum(axis=-1) / levels.shape[-1]
+        shapes, others = levels - effort[..., None], patterns[..., n_levels:, :]
+        rises = effort - effort[..., now : now + 1]
+        return np.concatenate((shapes.reshape(flat), others.reshape(flat), effort, rises), axis=-1)
 
 
 class EnvelopePattern(msgspec.Struct, frozen=True, eq=False, tag="envelope"):
@@ -79,41 +97,79 @@ class EnvelopePattern(msgspec.Struct, frozen=True, eq=False, tag="envelope"):
     """(n_channels,) the level at rest."""
     floor: Floats
     """(n_channels,) a small part of the range, so that wobble at rest stays small as a log."""
+    lags: tuple[int, ...] = (1, 2, 4, 8, 12, 16)
+    """The spans, in steps."""
 
-    n_steps = 17
+    n_context_rows = 0
     n_level_rows = 1
+    n_recent_samples = 1
 
-    def of(self, windows: Floats) -> Floats:
-        """Map (..., n_steps * step_samples, n_channels) to (..., n_rows, n_channels)."""
-        steps = windows.reshape(*windows.shape[:-2], self.n_steps, self.step_samples, -1)
-        levels = self.levels(steps)
-        now = levels[..., -1:, :]
-        return np.concatenate((now, now - levels.take(-1 - _ENVELOPE_LAGS, axis=-2)), axis=-2)
+    def __post_init__(self) -> None:
+        if not 0 < min(self.lags) <= max(self.lags) <= 1000:
+            raise ValueError("its features reach too far back")
 
-    def levels(self, steps: Floats) -> Floats:
-        """Map (..., step_samples, n_channels) to log power (..., n_channels)."""
+    @property
+    def n_steps(self) -> int:
+        return max(self.lags) + 1
+
+    def powers(self, steps: Floats) -> Floats:
+        """Map (..., step_samples, n_channels) to (..., n_channels)."""
         above = steps.sum(axis=-2) / self.step_samples - self.baseline
-        return np.asarray(2 * np.log(np.maximum(above, 0) + self.floor))
+        return np.asarray(np.square(np.maximum(above, 0) + self.floor))
 
-    @staticmethod
-    def inputs(patterns: NDArray[Any]) -> NDArray[Any]:
-        """Flatten to (..., n_inputs)."""
-        return patterns.reshape(*patterns.shape[:-2], -1)
+    def of(self, powers: Floats, recent: Floats) -> Floats:
+        """From (..., n_steps, n_channels). An envelope's single samples add nothing."""
+        levels = np.log(powers.take([-1 - lag for lag in (0, *self.lags)], axis=-2))
+        levels[..., 1:, :] = levels[..., :1, :] - levels[..., 1:, :]
+        return np.asarray(levels)
+
+    def levels(self, powers: Floats) -> Floats:
+        return np.asarray(np.log(powers))
+
+    def inputs(self, patterns: NDArray[Any]) -> NDArray[Any]:
+        """Flatten to (..., n_inputs), and add the effort and the levels without it."""
+        now = patterns[..., 0, :]
+        effort = now.sum(axis=-1, keepdims=True) / now.shape[-1]
+        return np.concatenate((patterns.reshape(*now.shape[:-1], -1), now - effort, effort), -1)
 
 
 Pattern = RawPattern | EnvelopePattern
 
 
-def amplitude(patterns: Floats) -> Floats:
-    """The newest amplitude (...), as a mean over the channels of (..., n_rows, n_channels)."""
-    return np.asarray(np.exp(patterns[..., 0, :] / 2).sum(axis=-1) / patterns.shape[-1])
+class Window:
+    """The recent past of a signal, as much as its pattern needs."""
+
+    def __init__(self, pattern: Pattern, block: Floats) -> None:
+        """The first filtered (step_samples, n_channels) stands in for the steps before it."""
+        self._pattern = pattern
+        self.powers: Floats = np.tile(pattern.powers(block), (pattern.n_steps, 1))
+        self._blocks = [block] * -(-pattern.n_recent_samples // len(block))
+
+    def push(self, block: Floats) -> None:
+        self.powers[:-1] = self.powers[1:]
+        self.powers[-1] = self._pattern.powers(block)
+        self._blocks = [*self._blocks[1:], block.copy()]
+
+    def pattern(self) -> Floats:
+        recent = np.concatenate(self._blocks)[-self._pattern.n_recent_samples :]
+        return self._pattern.of(self.powers, recent)
+
+
+def present_levels(pattern: Pattern, patterns: NDArray[Any]) -> NDArray[Any]:
+    """Each channel's newest log power (..., n_channels), steady enough to compare."""
+    return patterns[..., pattern.n_context_rows + (pattern.n_level_rows > 1), :]
+
+
+def amplitude(log_powers: Floats) -> Floats:
+    """Map (..., n_channels) to the mean amplitude (...)."""
+    return np.asarray(np.exp(log_powers / 2).sum(axis=-1) / log_powers.shape[-1])
 
 
 @functools.lru_cache(maxsize=8)
-def _span_averages(step_samples: int) -> Floats:
-    """(n_spans, n_samples): each row takes the mean over one span of a window."""
-    age_steps = np.arange(RawPattern.n_steps).repeat(step_samples)[::-1]
-    inside = np.array([(first <= age_steps) & (age_steps < stop) for first, stop in _POWER_SPANS])
+def _span_averages(spans: Spans) -> Floats:
+    """(n_spans, n_steps): each row takes the mean over one span."""
+    ages = np.arange(max(stop for _, stop in spans))[::-1]
+    inside = np.array([(first <= ages) & (ages < stop) for first, stop in spans])
     return np.asarray(inside / inside.sum(axis=1, keepdims=True))
 
 

@@ -1,42 +1,51 @@
 """The default rule: follows each gesture from its onset, through its hold, to its release."""
 
-from functools import partial
+import math
 
 import msgspec
 import numpy as np
-from numpy.typing import NDArray
 
 from emgd.models.labelled import Floats
 from emgd.models.recipes.decision import REST, Decision
-from emgd.models.recipes.default.commitment import Commitment
-from emgd.models.recipes.default.familiarity import Familiarity
-from emgd.models.recipes.default.features import Pattern, amplitude
-from emgd.models.recipes.default.forest import Forest
-from emgd.models.recipes.default.states import count_states
+from emgd.models.recipes.default.advice import Adviser
+from emgd.models.recipes.default.classifiers import Forest, Network, Prototypes
+from emgd.models.recipes.default.decoder import Decoder, Observation
+from emgd.models.recipes.default.effort import Dynamics, EffortMeter
+from emgd.models.recipes.default.features import (
+    EnvelopePattern,
+    Pattern,
+    Window,
+    present_levels,
+)
+from emgd.models.recipes.default.following import GainFollower, RestFollower
+from emgd.models.recipes.default.rings import Rings
+from emgd.models.recipes.default.states import (
+    REST_STATE,
+    Examples,
+    count_states,
+    gesture_of_state,
+    membership,
+)
 from emgd.models.signal.segmenter import Flags
 
-_SETTLING_STEPS = 8  # after a start or a gap, while the filters settle and the window fills
-_STRENGTH_SMOOTHING = 0.2  # the newest step's share
+_SETTLING_S = 0.2  # after a start or a gap, while the filters settle and the window fills
+_STRENGTH_S = 0.1  # the smoothing of strength
+
+# Weights of each judge's log likelihood. They sum to less than 1, as successive windows overlap.
+_FOREST_WEIGHT, _NETWORK_WEIGHT, _PROTOTYPE_WEIGHT = 0.36, 0.28, 0.8
+_ENVELOPE_GAIN = 1.6  # on the first two, since an envelope's steps overlap less
+_NO_GESTURE_COST = 0.39
+_LEAST_PROBABILITY = 2e-3  # no single step may rule a state out
+_SURE = 0.9  # a network this sure that nothing changes needs no second opinion
 
 
-class Examples(msgspec.Struct, frozen=True, eq=False):
-    """Patterns whose state is known."""
-
-    patterns: NDArray[np.float32]
-    """(n_examples, n_rows, n_channels)"""
-    states: NDArray[np.int64]
-    weights: Floats
-    """(n_examples,), summing to 1."""
-
-
-class TrackingRule(msgspec.Struct, frozen=True, eq=False, tag="tracking"):
+class DefaultRule(msgspec.Struct, frozen=True, eq=False, tag="default"):
     pattern: Pattern
     forest: Forest
-    familiarity: Familiarity
-    state_shares: Floats
-    """(n_states,) of the examples that the forest saw."""
-    amplitudes: Floats
-    """(1 + n_gestures,) at rest, which is strength 0, and each gesture's at strength 1."""
+    network: Network
+    prototypes: Prototypes
+    dynamics: Dynamics
+    rings: Rings
     memory: Examples
     """A part of the training examples, to adapt from."""
     turn: float
@@ -44,60 +53,108 @@ class TrackingRule(msgspec.Struct, frozen=True, eq=False, tag="tracking"):
 
     def __post_init__(self) -> None:
         """A file may hold anything, and a trial run visits only a few nodes and gestures."""
-        n_states = count_states(len(self.amplitudes) - 1)
-        memory = self.memory
-        n_inputs = self.pattern.inputs(memory.patterns[:1]).size
-        if self.forest.votes.shape[1] != n_states or self.forest.tested.max() >= n_inputs:
-            raise ValueError("its trees do not fit its features and gestures")
-        if len(self.familiarity.prototypes) + 1 != len(self.amplitudes):
+        n_gestures, n_channels = len(self.dynamics.rises), self.dynamics.means.shape[1]
+        self.memory.check(n_gestures)
+        inputs = self.pattern.inputs(self.memory.patterns[0])
+        self.forest.check(inputs.size, count_states(n_gestures))
+        if self.network.probabilities(inputs).shape != (count_states(n_gestures),):
+            raise ValueError("its network does not fit its gestures")
+        if len(self.prototypes.prototypes) != n_gestures:
             raise ValueError("its prototypes do not fit its gestures")
-        if not (self.amplitudes[1:] > self.amplitudes[0]).all():
-            raise ValueError("a gesture is no stronger than rest")
-        if not (
-            memory.states.shape == memory.weights.shape == memory.patterns.shape[:1]
-            and np.isin(memory.states, range(n_states)).all()
-            and memory.weights.min() > 0
-        ):
-            raise ValueError("its stored examples do not fit its gestures")
+        if not all(0 <= first < stop - 2 <= n_channels - 2 for first, stop in self.rings):
+            raise ValueError("its rings do not fit its channels")
 
-    def start(self, caution: float, adaptive: bool) -> "Tracker":
-        return Tracker(self, caution)
+    def start(self, caution: float, adaptive: bool) -> "DefaultDecider":
+        return DefaultDecider(self, caution, adaptive)
 
 
-class Tracker:
-    def __init__(self, rule: TrackingRule, caution: float) -> None:
-        self._rule = rule
-        self._commitment = Commitment(rule.state_shares, caution, rule.memory.patterns.shape[2])
-        self._amplitudes: list[float] = rule.amplitudes.tolist()
+class DefaultDecider:
+    def __init__(self, rule: DefaultRule, caution: float, adaptive: bool) -> None:
+        pattern, dynamics, n_gestures = rule.pattern, rule.dynamics, len(rule.dynamics.rises)
+        is_envelope = isinstance(pattern, EnvelopePattern)
+        self._rule, self._adaptive = rule, adaptive
+        self._decoder = Decoder(dynamics, caution, is_envelope)
+        self._adviser = Adviser(dynamics, rule.rings)
+        self._gains = GainFollower(dynamics.means, dynamics.step_s)
+        self._rest = None
+        if adaptive and isinstance(pattern, EnvelopePattern):
+            self._rest = RestFollower(pattern, dynamics.step_s)
+        gain = _ENVELOPE_GAIN if is_envelope else 1.0
+        self._forest_weight, self._network_weight = gain * _FOREST_WEIGHT, gain * _NETWORK_WEIGHT
+        self._membership, self._gesture_of = membership(n_gestures), gesture_of_state(n_gestures)
+        self._costs = _NO_GESTURE_COST * (self._gesture_of == 0)
+        self._amplitudes: list[float] = dynamics.amplitudes.tolist()
         self.restart()
 
     def restart(self) -> None:
-        self._commitment.reset()
-        self._window = np.empty(0)
-        self._n_steps = 0
-        self._amplitude = self._amplitudes[0]
+        self._meter = EffortMeter(self._rule.dynamics)
+        self._decoder.restart()
+        self._adviser.restart()
+        self._gains.discard()
+        self._n_steps, self._amplitude = 0, self._amplitudes[0]
 
     def step(self, block: Floats, is_open: Flags, may_learn: bool) -> Decision:
-        rule, commitment, rest = self._rule, self._commitment, self._amplitudes[0]
+        decoder, meter, step_s = self._decoder, self._meter, self._rule.dynamics.step_s
+        may_learn &= self._adaptive
+        corrected = self._rest.corrected(block) if self._rest else block
         if self._n_steps == 0:
-            self._window = np.tile(block, (rule.pattern.n_steps, 1))
-        self._window = np.concatenate((self._window[len(block) :], block))
+            self._window = Window(self._rule.pattern, corrected)
+        self._window.push(corrected)
         self._n_steps += 1
-        if not is_open[-1] or self._n_steps <= _SETTLING_STEPS:
-            commitment.reset()
-            self._amplitude = rest
-            return REST
-
-        pattern = rule.pattern.of(self._window)
-        probabilities = rule.forest.probabilities(rule.pattern.inputs(pattern))
-        commitment.step(probabilities, partial(rule.familiarity.strangeness, pattern.ravel()))
-        self._amplitude += _STRENGTH_SMOOTHING * (float(amplitude(pattern)) - self._amplitude)
-        if not commitment.gesture:
-            return REST
-        strength = (self._amplitude - rest) / (self._amplitudes[commitment.gesture] - rest)
+        meter.step(self._window.powers)
+        self._amplitude += min(step_s / _STRENGTH_S, 1) * (meter.amplitude - self._amplitude)
+        held, is_at_rest = decoder.gesture, not is_open[-1]
+        if is_at_rest or (self._n_steps - 0.5) * step_s < _SETTLING_S:
+            decoder.rest()
+            self._gains.finish()
+        else:
+            pattern = self._window.pattern()
+            levels = present_levels(self._rule.pattern, pattern).copy()
+            seen = self._observe(pattern)
+            decoder.effort_offset = self._gains.mean_offset
+            is_placed = not self._adviser.is_misplaced
+            decoder.step(seen, meter, may_start=is_placed, may_learn=may_learn and is_placed)
+            is_at_rest = seen.log_likelihoods.argmax() == REST_STATE
+            self._follow_gains(held, levels, may_learn)
+        if self._rest and may_learn and is_at_rest and not decoder.gesture:
+            self._rest.learn(block)
+        self._adviser.step(meter, self._window.powers, bool(decoder.gesture))
+        if not decoder.gesture:
+            return REST._replace(advice=self._adviser.advice) if self._adviser.advice else REST
+        rest, full = self._amplitudes[0], self._amplitudes[decoder.gesture]
         return Decision(
-            commitment.gesture,
-            commitment.confidence,
-            min(max(strength, 0.0), 1.0),
-            (commitment.age_steps + 1) * len(block),
+            decoder.gesture,
+            decoder.confidence,
+            strength=min(max((self._amplitude - rest) / (full - rest), 0.0), 1.0),
+            age_samples=round(decoder.age_s / step_s + 1) * len(block),
+            advice=self._adviser.advice,
         )
+
+    def _observe(self, pattern: Floats) -> Observation:
+        rule = self._rule
+        pattern[: rule.pattern.n_level_rows] -= self._gains.offsets
+        inputs = rule.pattern.inputs(pattern)
+        probabilities = rule.network.probabilities(inputs)
+        shares: list[float] = (probabilities @ self._membership).tolist()
+        entropy = -sum(share * math.log(share + 1e-4) for share in shares)
+        by_network = np.log(probabilities + _LEAST_PROBABILITY)
+        if shares[self._decoder.gesture] > _SURE:
+            weight = self._network_weight + self._forest_weight
+            return Observation(weight * by_network - self._costs, entropy, None)
+        by_forest = np.log(rule.forest.probabilities(inputs) + _LEAST_PROBABILITY)
+        distances = rule.prototypes.distances(pattern[rule.pattern.n_context_rows :].ravel())
+        log_distances = np.log(np.maximum(distances, 0.1))
+        further = self._membership[:, 1:] @ (log_distances - log_distances.min())
+        by_all = self._network_weight * by_network + self._forest_weight * by_forest
+        by_all -= _PROTOTYPE_WEIGHT * further + self._costs
+        return Observation(by_all, entropy, log_distances.tolist())
+
+    def _follow_gains(self, held: int, levels: Floats, may_learn: bool) -> None:
+        """Only from a gesture that came from a calm arm, with a sound signal."""
+        decoder, gains = self._decoder, self._gains
+        if not may_learn:
+            gains.discard()
+        elif decoder.gesture != held:
+            gains.begin(decoder.gesture if decoder.is_calm else 0)
+        elif held:
+            gains.step(levels, decoder.confidence)

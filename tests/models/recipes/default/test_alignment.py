@@ -10,7 +10,7 @@ def states_of(done, cued, ignored=slice(0)):
         levels[first:stop, gesture - 1] += 5
     is_ignored = np.zeros(len(levels), bool)
     is_ignored[ignored] = True
-    return find_states([Timeline(levels, [Cue(*cue) for cue in cued], is_ignored)], 2)[0]
+    return find_states([Timeline(levels, [Cue(*cue) for cue in cued], is_ignored, 0.025)], 2)[0]
 
 
 def test_labels_follow_a_wearer_who_is_late_also_in_a_direct_change():

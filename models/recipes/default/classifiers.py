@@ -1,4 +1,4 @@
-"""Decision trees as plain arrays, all walked at once."""
+"""The three judges of a pattern, as plain arrays: a forest, a network, and the prototypes."""
 
 from typing import Annotated, Any
 
@@ -35,6 +35,10 @@ class Forest(msgspec.Struct, frozen=True, eq=False):
         if self.votes.min() < 0:
             raise ValueError("its trees hold negative votes")
 
+    def check(self, n_inputs: int, n_classes: int) -> None:
+        if self.votes.shape[1] != n_classes or self.tested.max() >= n_inputs:
+            raise ValueError("its trees do not fit its features and gestures")
+
     @classmethod
     def of(cls, fitted: Any, n_classes: int) -> "Forest":
         """From a forest of scikit-learn's, whose classes are among 0 to ``n_classes - 1``."""
@@ -63,3 +67,39 @@ class Forest(msgspec.Struct, frozen=True, eq=False):
         for _ in range(self.depth):
             nodes = low_child[nodes] + (inputs[tested[nodes]] > thresholds[nodes])
         return np.asarray(self.votes.take(nodes, axis=0).sum(axis=0, dtype=float) / self.n_trees)
+
+
+class Network(msgspec.Struct, frozen=True, eq=False):
+    """A perceptron with one hidden layer of rectifiers, and a softmax."""
+
+    hidden_weights: NDArray[np.float32]
+    """(n_inputs, n_hidden), for inputs less ``centre``."""
+    hidden_biases: NDArray[np.float32]
+    output_weights: NDArray[np.float32]
+    """(n_hidden, n_classes)"""
+    output_biases: NDArray[np.float32]
+    centre: Floats
+
+    def probabilities(self, inputs: Floats) -> Floats:
+        """Map (n_inputs,) to (n_classes,)."""
+        hidden = (inputs - self.centre).astype(np.float32) @ self.hidden_weights
+        scores = np.maximum(hidden + self.hidden_biases, 0) @ self.output_weights
+        scores += self.output_biases
+        odds = np.exp(scores - scores.max(), dtype=np.float64)
+        return np.asarray(odds / odds.sum())
+
+
+class Prototypes(msgspec.Struct, frozen=True, eq=False):
+    """Each gesture's mean patterns, in a space where Mahalanobis distance is Euclidean."""
+
+    whitening: Floats
+    """(n_features, n_features)"""
+    prototypes: Floats
+    """(n_gestures, n_each, n_features), whitened."""
+    usual: Floats
+    """(n_gestures, n_each) the median squared distance of a held-out example."""
+
+    def distances(self, features: Floats) -> Floats:
+        """Map (n_features,) to (n_gestures,): about 1 for a gesture as trained, and else more."""
+        apart = self.prototypes - features @ self.whitening
+        return np.asarray((np.vecdot(apart, apart) / self.usual).min(axis=1))

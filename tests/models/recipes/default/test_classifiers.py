@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from sklearn.ensemble import ExtraTreesClassifier
 
-from emgd.models.recipes.default.forest import Forest
+from emgd.models.recipes.default.classifiers import Forest
 
 INPUTS = np.random.default_rng(0).normal(size=(400, 5)).astype(np.float32)
 CLASSES = np.array([0, 1, 3])[INPUTS[:, :3].argmax(axis=1)]

@@ -1,0 +1,209 @@
+"""Turns the classifiers' wavering answers into one start and one end for each gesture."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from emgd.models.labelled import Floats
+from emgd.models.recipes.default.effort import Dynamics, EffortMeter
+from emgd.models.recipes.default.features import STEP_S
+from emgd.models.recipes.default.following import DistanceFollower
+from emgd.models.recipes.default.states import REST_STATE, StateFilter, other_state
+
+# Evidence is in nats. Each 25 ms adds -log(1 - belief), less the drift and the doubts.
+_MOST_GAIN = 8.8
+_DRIFT, _SWITCH_DRIFT = 0.7, 1.6  # over log 2, so that an even split starts nothing
+# The evidence that starts a gesture, at each caution. A brief one cannot be waited for as long.
+_CAUTIONS = (0.0, 0.25, 0.5, 0.75, 1.0)
+_BRIEF_THRESHOLDS = (0.0, 1.0, 2.7, 8.0, 16.0)
+_HELD_THRESHOLDS = (0.0, 1.5, 4.2, 20.0, 60.0)
+_SWITCH_THRESHOLDS = (0.0, 0.0, 0.6, 6.0, 20.0)  # for one gesture on one channel
+_DOUBT_WEIGHTS = (0.5, 0.75, 1.0, 1.0, 1.0)
+_BRIEF_TO_HELD_S = (1.0, 1.75)  # the length of a usual repetition in training
+# More evidence is needed to replace a gesture; soon after a held one ended, and most for that one;
+# and with one channel, whose gestures differ only in the level that they reach.
+_RAW_CHANGE, _ENVELOPE_CHANGE = 3.7, 40.0
+_AFTER_AN_END, _SAME_AGAIN, _SOON_S = 9.6, 15.0, 1.4
+_ONE_CHANNEL = 8.9
+
+# The doubts. Each is a weight times the excess over a limit. Efforts are in log power.
+_NEAR, _RAW_FAR_WEIGHT, _ENVELOPE_FAR_WEIGHT = -0.18, 7.4, 4.4  # log distance to the prototypes
+_DISTANCE_S = 0.125  # its smoothing
+_UNSURE_WEIGHT = 2.2  # the network's entropy
+_RISE_SHARE, _SLOW_WEIGHT = 0.32, 7.8  # of the trained rise of effort over the background
+_FAINT, _FAINT_WEIGHT = 0.3, 2.3  # under the trained effort
+_TENSE, _TENSE_WEIGHT = 0.25, 0.4  # of the background over rest
+_RESTLESS, _RESTLESS_WEIGHT, _UNREST_S = 0.73, 11.0, 1.35  # the network's mean entropy of late
+_HELD_CONTEXT_WEIGHT = 0.56  # on the last four, if gestures are held
+_CALM_DOUBT = 1.15  # with less from those four, an attempt is learned from
+_DISTANCE_LENIENCY, _ENTROPY_LENIENCY = 2.2, 1.1  # on the limits, for today's excess distance
+
+# A gesture ends once one of three things has lasted for its time and the hangover.
+_QUIET_BELIEF, _QUIET_S = 0.99, 0.03  # in no gesture
+_DISBELIEF, _DISBELIEVED_S = 0.02, 0.7  # in the gesture, when something unknown took over
+_RELAXED_SHARE, _RELAXED_S = 0.27, 0.06  # of the amplitude's recent peak over rest
+_PEAK_S = (0.08, 0.46)  # how fast that peak rises, and falls
+_DIPS, _LONGEST_HANGOVER_S = 1.45, 0.9  # the hangover bridges the dips that training showed
+
+_STEADY_BELIEF, _LONGEST_ONSET_S = 0.98, 1.0  # for the time at which a gesture began to show
+
+
+class Observation(NamedTuple):
+    """What the classifiers make of one step."""
+
+    log_likelihoods: Floats
+    """(n_states,)"""
+    entropy: float
+    """Of the network's answer, over the gestures and none, in nats."""
+    log_distances: list[float] | None
+    """To each gesture's prototypes. None if the network is sure that nothing changes."""
+
+
+class Decoder:
+    """Starts a gesture by a CUSUM test, whose drift grows with each reason for doubt."""
+
+    def __init__(self, dynamics: Dynamics, caution: float, is_envelope: bool) -> None:
+        n_gestures, n_channels = len(dynamics.rises), dynamics.means.shape[1]
+        self._step_s, self._other_state = dynamics.step_s, other_state(n_gestures)
+        self._filter = StateFilter(n_gestures, dynamics.step_s)
+        self._distances = DistanceFollower(n_gestures, dynamics.step_s)
+        self._rest_amplitude = float(dynamics.amplitudes[0])
+        self._efforts: list[float] = dynamics.efforts.tolist()
+        self._rises = [0.0, *dynamics.rises.tolist()]
+        self._hangovers_s = [0.0, *(_DIPS * dynamics.dips_s).clip(0, _LONGEST_HANGOVER_S).tolist()]
+        brief, held, switch, self._doubt_weight = (
+            float(np.interp(caution, _CAUTIONS, values))
+            for values in (_BRIEF_THRESHOLDS, _HELD_THRESHOLDS, _SWITCH_THRESHOLDS, _DOUBT_WEIGHTS)
+        )
+        self._patience = float(np.interp(dynamics.duration_s, _BRIEF_TO_HELD_S, (0, 1)))
+        self._threshold, self._drift = brief + self._patience * (held - brief), _DRIFT
+        if n_gestures == n_channels == 1:  # any contraction is the gesture
+            self._threshold, self._drift = switch, _SWITCH_DRIFT
+            self._doubt_weight = self._patience = 0.0
+        elif n_channels == 1:
+            self._threshold += _ONE_CHANNEL * min(2 * caution, 1)
+        self._change = _ENVELOPE_CHANGE if is_envelope else _RAW_CHANGE
+        self._far_weight = _ENVELOPE_FAR_WEIGHT if is_envelope else _RAW_FAR_WEIGHT
+        # A few envelopes never tell gestures well apart, so their entropy says little of the arm.
+        self._restless_weight = 0.0 if is_envelope else _RESTLESS_WEIGHT
+        self._unrest = self._evidence = self._changing_s = 0.0
+        self.effort_offset = 0.0
+        """How much stronger than in training the gestures are known to come, in log power."""
+        self.restart()
+
+    def restart(self) -> None:
+        self.gesture = 0
+        """The one held; 0 for none."""
+        self.confidence = 0.0
+        self.age_s = 0.0
+        """Since the held gesture began to show."""
+        self.is_calm = True
+        """Whether the newest candidate rose sharply from a calm arm."""
+        self._ended, self._since_end_s = 0, math.inf
+        self._peak = self._quiet_s = self._disbelieved_s = self._relaxed_s = 0.0
+        self._distances.discard()
+        self._forget(REST_STATE)
+
+    def rest(self) -> None:
+        """Take a step in which the gate is closed."""
+        self._forget(REST_STATE)
+        self._distances.follow(0)
+        self._pass_time(entropy=0.0)
+        self._quiet_s += self._step_s
+        if self.gesture and self._quiet_s > self._hangovers_s[self.gesture]:
+            self._end()
+
+    def step(self, seen: Observation, meter: EffortMeter, may_start: bool, may_learn: bool) -> None:
+        self._pass_time(seen.entropy)
+        beliefs = self._filter.step(seen.log_likelihoods)
+        self._gather_evidence(beliefs, seen, meter)
+        if not may_learn:
+            self._distances.discard()
+        needed = self._threshold + self._change * bool(self.gesture)
+        if self._since_end_s < _SOON_S:
+            is_same = self._candidate == self._ended
+            needed += self._patience * (_AFTER_AN_END + _SAME_AGAIN * is_same)
+        if self._has_ended(beliefs, meter.amplitude):
+            self._end()
+        elif self._evidence > needed and may_start:
+            self.gesture, self.age_s = self._candidate, self._changing_s
+            self._peak, self._evidence, self._changing_s = meter.amplitude, 0.0, 0.0
+            self._quiet_s = self._disbelieved_s = self._relaxed_s = 0.0
+        self.confidence = beliefs[self.gesture]
+
+    def _pass_time(self, entropy: float) -> None:
+        self.age_s += self._step_s
+        self._since_end_s += self._step_s
+        self._unrest += min(self._step_s / _UNREST_S, 1) * (entropy - self._unrest)
+
+    def _forget(self, state: int) -> None:
+        self._filter.reset(state)
+        self._candidate = 0
+        self._evidence = self._changing_s = self._distance_sum = self._distance_count = 0.0
+
+    def _end(self) -> None:
+        self._ended, self._since_end_s = self.gesture, 0.0
+        self.gesture, self._evidence = 0, 0.0
+
+    def _gather_evidence(self, beliefs: list[float], seen: Observation, meter: EffortMeter) -> None:
+        best, log_distances = beliefs.index(max(beliefs)), seen.log_distances
+        self._distances.follow(best)
+        if log_distances is None or 0 != best == self.gesture:
+            self._distance_sum = self._distance_count = 0.0
+        else:
+            likeliest = beliefs.index(max(beliefs[1:]), 1)
+            kept = 1 - min(self._step_s / _DISTANCE_S, 1)
+            self._distance_sum = kept * self._distance_sum + log_distances[likeliest - 1]
+            self._distance_count = kept * self._distance_count + 1
+        if log_distances is None or beliefs[self.gesture] > _STEADY_BELIEF:
+            self._changing_s = 0.0
+        else:
+            self._changing_s = min(self._changing_s + self._step_s, _LONGEST_ONSET_S)
+        if best != self._candidate:
+            self._candidate, self._evidence = best, 0.0
+        if best in (0, self.gesture) or log_distances is None:
+            self._evidence = 0.0
+            return
+        context = self._doubt_of_context(best, meter)
+        self.is_calm = context < _CALM_DOUBT
+        self._distances.note(log_distances[best - 1], self.is_calm)
+        doubt = self._doubt_weight * (context + self._doubt_of_pattern(seen.entropy))
+        gain = min(-math.log(max(1 - beliefs[best], 1e-12)), _MOST_GAIN) - self._drift - doubt
+        self._evidence = max(self._evidence + gain * self._step_s / STEP_S, 0.0)
+
+    def _doubt_of_pattern(self, entropy: float) -> float:
+        """How much speaks against this being a trained gesture."""
+        excess = self._distances.excess
+        far = self._distance_sum / self._distance_count - _NEAR - _DISTANCE_LENIENCY * excess
+        unsure = entropy - _ENTROPY_LENIENCY * excess
+        return self._far_weight * max(far, 0) + _UNSURE_WEIGHT * max(unsure, 0)
+
+    def _doubt_of_context(self, gesture: int, meter: EffortMeter) -> float:
+        """How much speaks against its being meant: a gesture leaps out of a calm arm."""
+        slow = _RISE_SHARE * self._rises[gesture] - (meter.effort - meter.background)
+        faint = self._efforts[gesture] + self.effort_offset - _FAINT - meter.effort
+        tense = meter.background - self._efforts[0] - _TENSE
+        restless = self._unrest - _RESTLESS - _ENTROPY_LENIENCY * self._distances.excess
+        return (1 - self._patience * (1 - _HELD_CONTEXT_WEIGHT)) * (
+            _SLOW_WEIGHT * max(slow, 0)
+            + _FAINT_WEIGHT * max(faint, 0)
+            + _TENSE_WEIGHT * max(tense, 0)
+            + self._restless_weight * max(restless, 0)
+        )
+
+    def _has_ended(self, beliefs: list[float], amplitude: float) -> bool:
+        if not self.gesture:
+            return False
+        step_s, rest = self._step_s, self._rest_amplitude
+        self._peak += min(step_s / _PEAK_S[amplitude < self._peak], 1) * (amplitude - self._peak)
+        is_relaxed = amplitude - rest < _RELAXED_SHARE * (self._peak - rest)
+        self._relaxed_s = self._relaxed_s + step_s if is_relaxed else 0.0
+        self._quiet_s = self._quiet_s + step_s if beliefs[0] > _QUIET_BELIEF else 0.0
+        is_disbelieved = beliefs[self.gesture] < _DISBELIEF
+        self._disbelieved_s = self._disbelieved_s + step_s if is_disbelieved else 0.0
+        hangover_s = self._hangovers_s[self.gesture]
+        if self._relaxed_s > _RELAXED_S + hangover_s:
+            self._forget(self._other_state)  # or what is left of it would start it again
+            return True
+        return max(self._quiet_s - _QUIET_S, self._disbelieved_s - _DISBELIEVED_S) > hangover_s
