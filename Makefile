@@ -1,6 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
+# The client, and the commands that work on files.
+ON_WINDOWS := $(addprefix -p emgd.,models drivers.recordings drivers.text daemon.tools.reports) \
+	$(addprefix -m emgd.daemon.,client signals recording.loading tools.cli.main) \
+	$(addprefix -m emgd.daemon.tools.cli.commands.,info train adapt replay evaluate channels compare listen run service)
+
 .PHONY: demo test lint
 
 demo: .venv/installed
@@ -13,6 +18,8 @@ lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy --platform darwin
+	$(BIN)/mypy --platform win32 --follow-imports=silent $(ON_WINDOWS)
 	PYTHONPATH=.ci/typing $(BIN)/lint-imports
 
 $(BIN)/pip:
