@@ -25,6 +25,7 @@ _MEASURED_DRIFT = 0.003
 _GAIN_S = 0.004  # the fall in lateness that shows a backlog draining
 _SETBACK_S, _SETBACK_LASTS_S = 0.015, 0.3  # a rise in lateness that is more than jitter
 _PATIENCE_S, _NEW_LINK_PATIENCE_S, _LONGEST_PATIENCE_S = 0.8, 0.3, 2.0
+_PATIENCE_AFTER_SETBACK_S = 1.5
 
 
 class LinkState(Enum):
@@ -281,6 +282,8 @@ class _Recovery:
             self._near_least_s = now_s
             return level_for_s >= self._patience_s
         elif now_s - self._near_least_s > _SETBACK_LASTS_S:
+            # Lateness that rises and then slowly falls passes its mark again, and looks level.
+            self._patience_s = max(self._patience_s, _PATIENCE_AFTER_SETBACK_S)
             self._mark(lateness_s, now_s)
         return False
 

@@ -63,8 +63,10 @@ def test_a_backlog_that_begins_during_an_overload_is_judged_like_any_other(world
     since, world.catch_up = len(world.events), 1.05
     with world.troubled("frozen"):
         world.play(0.4)
-    with world.troubled("throttled", 0.1):
-        world.play(0.7)
+        world.troubles["throttled"] = 0.1
+        world.play(0.12)
+    world.play(0.6)
+    del world.troubles["throttled"]
     world.play(20, until=lambda: "ready" in world.markers(since))
     assert (world.markers(since)[0], world.markers()[-1]) == ("fault/overload", "ready")
     assert world.now_s - world.taken_s[-1] < 0.08
