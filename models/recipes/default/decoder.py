@@ -12,39 +12,39 @@ from emgd.models.recipes.default.following import DistanceFollower
 from emgd.models.recipes.default.states import REST_STATE, StateFilter, other_state
 
 # Evidence is in nats. Each 25 ms adds -log(1 - belief), less the drift and the doubts.
-_MOST_GAIN = 8.8
-_DRIFT, _SWITCH_DRIFT = 0.7, 1.6  # over log 2, so that an even split starts nothing
-# The evidence that starts a gesture, at each caution. A brief one cannot be waited for as long.
+_MOST_GAIN = 9.6
+_DRIFT, _SWITCH_DRIFT = 0.82, 1.7  # over log 2, so that an even split starts nothing
 _CAUTIONS = (0.0, 0.25, 0.5, 0.75, 1.0)
-_BRIEF_THRESHOLDS = (0.0, 1.0, 2.7, 8.0, 16.0)
-_HELD_THRESHOLDS = (0.0, 1.5, 4.2, 20.0, 60.0)
-_SWITCH_THRESHOLDS = (0.0, 0.0, 0.6, 6.0, 20.0)  # for one gesture on one channel
-_DOUBT_WEIGHTS = (0.5, 0.75, 1.0, 1.0, 1.0)
+_BY_CAUTION = (
+    (0.0, 1.0, 2.7, 5.0, 10.0),  # the evidence that starts a brief gesture
+    (0.0, 1.5, 4.1, 8.0, 18.0),  # a held one
+    (0.0, 0.0, 0.0, 0.12, 0.17),  # how long a brief gesture must have been the likeliest, in s
+    (0.0, 0.0, 0.0, 0.3, 0.48),  # a held one; waiting costs fewer gestures than more evidence
+    (0.6, 0.85, 1.0, 1.0, 1.0),  # the weight of the doubts
+)
 _BRIEF_TO_HELD_S = (1.0, 1.75)  # the length of a usual repetition in training
-# More evidence is needed to replace a gesture; soon after a held one ended, and most for that one;
-# and with one channel, whose gestures differ only in the level that they reach.
-_RAW_CHANGE, _ENVELOPE_CHANGE = 3.7, 40.0
-_AFTER_AN_END, _SAME_AGAIN, _SOON_S = 9.6, 15.0, 1.4
-_ONE_CHANNEL = 8.9
+_SWITCH_SHARE = 0.2  # of a brief gesture's evidence, for the one gesture of a one-channel switch
+# More evidence is needed to replace a gesture, and with one channel, whose gestures differ only
+# in the level that they reach.
+_RAW_CHANGE, _ENVELOPE_CHANGE, _ONE_CHANNEL = 10.8, 29.0, 9.0
 
 # The doubts. Each is a weight times the excess over a limit. Efforts are in log power.
-_NEAR, _RAW_FAR_WEIGHT, _ENVELOPE_FAR_WEIGHT = -0.18, 7.4, 4.4  # log distance to the prototypes
+_NEAR, _RAW_FAR_WEIGHT, _ENVELOPE_FAR_WEIGHT = -0.3, 7.2, 3.2  # log distance to the prototypes
 _DISTANCE_S = 0.125  # its smoothing
-_UNSURE_WEIGHT = 2.2  # the network's entropy
-_RISE_SHARE, _SLOW_WEIGHT = 0.32, 7.8  # of the trained rise of effort over the background
-_FAINT, _FAINT_WEIGHT = 0.3, 2.3  # under the trained effort
-_TENSE, _TENSE_WEIGHT = 0.25, 0.4  # of the background over rest
-_RESTLESS, _RESTLESS_WEIGHT, _UNREST_S = 0.73, 11.0, 1.35  # the network's mean entropy of late
-_HELD_CONTEXT_WEIGHT = 0.56  # on the last four, if gestures are held
-_CALM_DOUBT = 1.15  # with less from those four, an attempt is learned from
-_DISTANCE_LENIENCY, _ENTROPY_LENIENCY = 2.2, 1.1  # on the limits, for today's excess distance
+_UNSURE_WEIGHT = 1.15  # the network's entropy
+_RISE_SHARE, _SLOW_WEIGHT = 0.35, 7.9  # of the trained rise of effort over the background
+_FAINT_WEIGHT = 2.7  # under the trained effort
+_RESTLESS, _RESTLESS_WEIGHT, _UNREST_S = 0.6, 11.5, 0.95  # the network's mean entropy of late
+_HELD_CONTEXT_WEIGHT = 0.47  # on the last three, if gestures are held
+_CALM_DOUBT = 1.2  # with less from those three, an attempt is learned from
+_DISTANCE_LENIENCY, _ENTROPY_LENIENCY = 2.35, 1.65  # on the limits, for today's excess distance
 
 # A gesture ends once one of three things has lasted for its time and the hangover.
-_QUIET_BELIEF, _QUIET_S = 0.99, 0.03  # in no gesture
-_DISBELIEF, _DISBELIEVED_S = 0.02, 0.7  # in the gesture, when something unknown took over
+_QUIET_BELIEF, _QUIET_S = 0.97, 0.03  # in no gesture
+_DISBELIEF, _DISBELIEVED_S = 0.02, 0.54  # in the gesture, when something unknown took over
 _RELAXED_SHARE, _RELAXED_S = 0.27, 0.06  # of the amplitude's recent peak over rest
-_PEAK_S = (0.08, 0.46)  # how fast that peak rises, and falls
-_DIPS, _LONGEST_HANGOVER_S = 1.45, 0.9  # the hangover bridges the dips that training showed
+_PEAK_S = (0.08, 0.45)  # how fast that peak rises, and falls
+_DIPS, _LONGEST_HANGOVER_S = 1.6, 0.82  # the hangover bridges the dips that training showed
 
 _STEADY_BELIEF, _LONGEST_ONSET_S = 0.98, 1.0  # for the time at which a gesture began to show
 
@@ -72,22 +72,24 @@ class Decoder:
         self._efforts: list[float] = dynamics.efforts.tolist()
         self._rises = [0.0, *dynamics.rises.tolist()]
         self._hangovers_s = [0.0, *(_DIPS * dynamics.dips_s).clip(0, _LONGEST_HANGOVER_S).tolist()]
-        brief, held, switch, self._doubt_weight = (
-            float(np.interp(caution, _CAUTIONS, values))
-            for values in (_BRIEF_THRESHOLDS, _HELD_THRESHOLDS, _SWITCH_THRESHOLDS, _DOUBT_WEIGHTS)
+        brief, held, brief_s, held_s, self._doubt_weight = (
+            float(np.interp(caution, _CAUTIONS, values)) for values in _BY_CAUTION
         )
-        self._patience = float(np.interp(dynamics.duration_s, _BRIEF_TO_HELD_S, (0, 1)))
-        self._threshold, self._drift = brief + self._patience * (held - brief), _DRIFT
+        # A brief gesture must be decided at once, and a held one can be waited for.
+        patience = float(np.interp(dynamics.duration_s, _BRIEF_TO_HELD_S, (0, 1)))
+        self._threshold, self._drift = brief + patience * (held - brief), _DRIFT
+        self._wait_s = brief_s + patience * (held_s - brief_s)
+        self._context_weight = 1 - patience * (1 - _HELD_CONTEXT_WEIGHT)
         if n_gestures == n_channels == 1:  # any contraction is the gesture
-            self._threshold, self._drift = switch, _SWITCH_DRIFT
-            self._doubt_weight = self._patience = 0.0
+            self._threshold, self._wait_s = _SWITCH_SHARE * brief, brief_s
+            self._drift, self._doubt_weight = _SWITCH_DRIFT, 0.0
         elif n_channels == 1:
             self._threshold += _ONE_CHANNEL * min(2 * caution, 1)
         self._change = _ENVELOPE_CHANGE if is_envelope else _RAW_CHANGE
         self._far_weight = _ENVELOPE_FAR_WEIGHT if is_envelope else _RAW_FAR_WEIGHT
         # A few envelopes never tell gestures well apart, so their entropy says little of the arm.
         self._restless_weight = 0.0 if is_envelope else _RESTLESS_WEIGHT
-        self._unrest = self._evidence = self._changing_s = 0.0
+        self._unrest = self._evidence = self._changing_s = self._candidate_s = 0.0
         self.effort_offset = 0.0
         """How much stronger than in training the gestures are known to come, in log power."""
         self.restart()
@@ -100,7 +102,6 @@ class Decoder:
         """Since the held gesture began to show."""
         self.is_calm = True
         """Whether the newest candidate rose sharply from a calm arm."""
-        self._ended, self._since_end_s = 0, math.inf
         self._peak = self._quiet_s = self._disbelieved_s = self._relaxed_s = 0.0
         self._distances.discard()
         self._forget(REST_STATE)
@@ -121,12 +122,9 @@ class Decoder:
         if not may_learn:
             self._distances.discard()
         needed = self._threshold + self._change * bool(self.gesture)
-        if self._since_end_s < _SOON_S:
-            is_same = self._candidate == self._ended
-            needed += self._patience * (_AFTER_AN_END + _SAME_AGAIN * is_same)
         if self._has_ended(beliefs, meter.amplitude):
             self._end()
-        elif self._evidence > needed and may_start:
+        elif self._evidence > needed and self._candidate_s >= self._wait_s and may_start:
             self.gesture, self.age_s = self._candidate, self._changing_s
             self._peak, self._evidence, self._changing_s = meter.amplitude, 0.0, 0.0
             self._quiet_s = self._disbelieved_s = self._relaxed_s = 0.0
@@ -134,16 +132,15 @@ class Decoder:
 
     def _pass_time(self, entropy: float) -> None:
         self.age_s += self._step_s
-        self._since_end_s += self._step_s
+        self._candidate_s += self._step_s
         self._unrest += min(self._step_s / _UNREST_S, 1) * (entropy - self._unrest)
 
     def _forget(self, state: int) -> None:
         self._filter.reset(state)
-        self._candidate = 0
+        self._candidate, self._candidate_s = 0, 0.0
         self._evidence = self._changing_s = self._distance_sum = self._distance_count = 0.0
 
     def _end(self) -> None:
-        self._ended, self._since_end_s = self.gesture, 0.0
         self.gesture, self._evidence = 0, 0.0
 
     def _gather_evidence(self, beliefs: list[float], seen: Observation, meter: EffortMeter) -> None:
@@ -161,7 +158,7 @@ class Decoder:
         else:
             self._changing_s = min(self._changing_s + self._step_s, _LONGEST_ONSET_S)
         if best != self._candidate:
-            self._candidate, self._evidence = best, 0.0
+            self._candidate, self._candidate_s, self._evidence = best, 0.0, 0.0
         if best in (0, self.gesture) or log_distances is None:
             self._evidence = 0.0
             return
@@ -182,13 +179,11 @@ class Decoder:
     def _doubt_of_context(self, gesture: int, meter: EffortMeter) -> float:
         """How much speaks against its being meant: a gesture leaps out of a calm arm."""
         slow = _RISE_SHARE * self._rises[gesture] - (meter.effort - meter.background)
-        faint = self._efforts[gesture] + self.effort_offset - _FAINT - meter.effort
-        tense = meter.background - self._efforts[0] - _TENSE
+        faint = self._efforts[gesture] + self.effort_offset - meter.effort
         restless = self._unrest - _RESTLESS - _ENTROPY_LENIENCY * self._distances.excess
-        return (1 - self._patience * (1 - _HELD_CONTEXT_WEIGHT)) * (
+        return self._context_weight * (
             _SLOW_WEIGHT * max(slow, 0)
             + _FAINT_WEIGHT * max(faint, 0)
-            + _TENSE_WEIGHT * max(tense, 0)
             + self._restless_weight * max(restless, 0)
         )
 

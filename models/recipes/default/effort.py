@@ -9,7 +9,7 @@ from emgd.models.labelled import Floats
 
 _METER_S = 0.075
 _BACKGROUND_S = 0.2  # the smoothing of the effort that the background is the lower edge of
-_CREEP_PER_S = 2.3  # how fast the background may rise, in log power
+_CREEP_PER_S = 2.15  # how fast the background may rise, in log power
 
 
 class Dynamics(msgspec.Struct, frozen=True, eq=False):
@@ -48,13 +48,16 @@ class EffortMeter:
         self._mean = np.full(self.n_steps, 1 / self.n_steps)
         self._cushion, self._creep = dynamics.cushion, _CREEP_PER_S * dynamics.step_s
         self._smoothing = min(dynamics.step_s / _BACKGROUND_S, 1.0)
+        self.levels: Floats = dynamics.means[0]
+        """(n_channels,) log power, whose mean is the effort."""
         self.effort = self.amplitude = 0.0
         self.background = self._smooth = math.inf
 
     def step(self, powers: Floats) -> None:
         """Take the recent (n, n_channels), the newest last."""
         power = self._mean @ powers[-self.n_steps :]
-        self.effort = sum(np.log(power + self._cushion).tolist()) / len(power)
+        self.levels = np.log(power + self._cushion)
+        self.effort = sum(self.levels.tolist()) / len(power)
         self.amplitude = sum(np.sqrt(power).tolist()) / len(power)
         if self._smooth == math.inf:
             self._smooth = self.effort

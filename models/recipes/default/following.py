@@ -12,18 +12,19 @@ from emgd.models.recipes.default.features import EnvelopePattern
 
 _REST_FALL_S, _REST_RISE_S = 0.15, 5.0  # so that it keeps to the lower edge of the signal
 _FARTHEST_REST = 3.0  # from the trained level, in floors, each a twentieth of the range
-_REST_GAINS = (0.35, 0.75)  # lower is a lead that came off, and higher is the usual wander
+_REST_GAINS = (0.35, 0.7)  # lower is a lead that came off, and higher is the usual wander
+_GAIN_CREEP_PER_S = 0.02  # how fast the lowest rest, as a share of training's, is forgotten
 
 _HOLD_FROM_S, _HOLD_UNTIL_S = 0.2, 1.5  # the part of a hold, after its start, that is learned from
 _SHORTEST_HOLD_S = 0.3  # of that part
 _SURE_BELIEF = 0.99
 _FARTHEST_OFFSET = 2 * math.log(2)  # in log power: half or twice the gain
 
-_SHORTEST_ATTEMPT_S, _LONGEST_ATTEMPT_S = 0.28, 1.0
-_LOG_DISTANCES = (-0.25, 0.75)  # of an attempt as good as in training, and the most that counts
+_SHORTEST_ATTEMPT_S, _LONGEST_ATTEMPT_S = 0.36, 1.0
+_LOG_DISTANCES = (-0.39, 0.61)  # of an attempt as good as in training, and the most that counts
 
 _N_REMEMBERED = 3  # repetitions of each gesture
-_N_PRIOR_GESTURES = 2.6  # training counts as this many gestures that showed no change
+_N_PRIOR_GESTURES = 4.5  # training counts as this many gestures that showed no change
 
 
 class _MeanOverGestures:
@@ -51,17 +52,20 @@ class RestFollower:
         self._fall, self._rise = (min(step_s / tau, 1.0) for tau in (_REST_FALL_S, _REST_RISE_S))
         self._lowest = pattern.baseline - _FARTHEST_REST * pattern.floor
         self._lowest = np.minimum(self._lowest, _REST_GAINS[0] * pattern.baseline)
+        self._creep = _GAIN_CREEP_PER_S * step_s
         self._highest = pattern.baseline + _FARTHEST_REST * pattern.floor
         self._shows_gain = bool((pattern.baseline > 0).all())
-        self._gain = 1.0
+        self._gain = self._share = self._lowest_share = 1.0
 
     def learn(self, block: Floats) -> None:
         """Take (step_samples, n_channels) in which no muscle is thought to work."""
-        change = block.sum(axis=0) / len(block) - self._rest
+        level = block.sum(axis=0) / len(block)
+        change = level - self._rest
         rest = self._rest + np.where(change < 0, self._fall, self._rise) * change
         self._rest = np.minimum(np.maximum(rest, self._lowest), self._highest)
         if self._shows_gain:
-            share = float((self._rest / self._trained).max())
+            self._share += self._fall * (min(float((level / self._trained).max()), 1) - self._share)
+            share = self._lowest_share = min(self._share, self._lowest_share + self._creep)
             self._gain = share if _REST_GAINS[0] < share < _REST_GAINS[1] else 1.0
 
     def corrected(self, block: Floats) -> Floats:
@@ -92,13 +96,11 @@ class GainFollower:
     def step(self, levels: Floats, belief: float) -> None:
         """Take the uncorrected log powers (n_channels,) of the hold that was begun."""
         self._held_s += self._step_s
-        if self._gesture and self._held_s > _HOLD_FROM_S:
-            if belief > _SURE_BELIEF and self._held_s < _HOLD_UNTIL_S:
-                self._levels.append(levels)
-            else:
-                self.finish()
+        if self._gesture and _HOLD_FROM_S < self._held_s < _HOLD_UNTIL_S and belief > _SURE_BELIEF:
+            self._levels.append(levels)
 
     def finish(self) -> None:
+        """The hold is over. Only now is it known not to have been a fault."""
         if len(self._levels) * self._step_s >= _SHORTEST_HOLD_S:
             change = np.median(self._levels, axis=0) - self._means[self._gesture]
             offsets = self._changes.add(self._gesture, change)

@@ -23,7 +23,6 @@ from emgd.models.recipes.default.states import (
     REST_STATE,
     Examples,
     count_states,
-    gesture_of_state,
     membership,
 )
 from emgd.models.signal.segmenter import Flags
@@ -31,12 +30,13 @@ from emgd.models.signal.segmenter import Flags
 _SETTLING_S = 0.2  # after a start or a gap, while the filters settle and the window fills
 _STRENGTH_S = 0.1  # the smoothing of strength
 
-# Weights of each judge's log likelihood. They sum to less than 1, as successive windows overlap.
-_FOREST_WEIGHT, _NETWORK_WEIGHT, _PROTOTYPE_WEIGHT = 0.36, 0.28, 0.8
-_ENVELOPE_GAIN = 1.6  # on the first two, since an envelope's steps overlap less
-_NO_GESTURE_COST = 0.39
+# Weights of the classifiers' log likelihoods. They sum to under 1, as successive windows overlap.
+_FOREST_WEIGHT, _NETWORK_WEIGHT = 0.32, 0.3
+_ENVELOPE_GAIN = 1.6  # on both, since an envelope's steps overlap less
 _LEAST_PROBABILITY = 2e-3  # no single step may rule a state out
 _SURE = 0.9  # a network this sure that nothing changes needs no second opinion
+_REUSE_S = 0.075  # and its answer stands for this long, unless the levels change
+_STEADY_LEVELS = 0.2  # by more than this mean square of log power
 
 
 class DefaultRule(msgspec.Struct, frozen=True, eq=False, tag="default"):
@@ -81,8 +81,7 @@ class DefaultDecider:
             self._rest = RestFollower(pattern, dynamics.step_s)
         gain = _ENVELOPE_GAIN if is_envelope else 1.0
         self._forest_weight, self._network_weight = gain * _FOREST_WEIGHT, gain * _NETWORK_WEIGHT
-        self._membership, self._gesture_of = membership(n_gestures), gesture_of_state(n_gestures)
-        self._costs = _NO_GESTURE_COST * (self._gesture_of == 0)
+        self._membership = membership(n_gestures)
         self._amplitudes: list[float] = dynamics.amplitudes.tolist()
         self.restart()
 
@@ -92,6 +91,7 @@ class DefaultDecider:
         self._adviser.restart()
         self._gains.discard()
         self._n_steps, self._amplitude = 0, self._amplitudes[0]
+        self._sure: Observation | None = None
 
     def step(self, block: Floats, is_open: Flags, may_learn: bool) -> Decision:
         decoder, meter, step_s = self._decoder, self._meter, self._rule.dynamics.step_s
@@ -107,15 +107,19 @@ class DefaultDecider:
         if is_at_rest or (self._n_steps - 0.5) * step_s < _SETTLING_S:
             decoder.rest()
             self._gains.finish()
+            self._sure = None
         else:
-            pattern = self._window.pattern()
-            levels = present_levels(self._rule.pattern, pattern).copy()
-            seen = self._observe(pattern)
+            if not held or self._sure is None or self._may_have_changed():
+                seen = self._observe()
+                is_sure = held and seen.log_distances is None
+                self._sure = seen if is_sure else None
+            else:
+                seen = self._sure
             decoder.effort_offset = self._gains.mean_offset
             is_placed = not self._adviser.is_misplaced
             decoder.step(seen, meter, may_start=is_placed, may_learn=may_learn and is_placed)
             is_at_rest = seen.log_likelihoods.argmax() == REST_STATE
-            self._follow_gains(held, levels, may_learn)
+            self._follow_gains(held, may_learn)
         if self._rest and may_learn and is_at_rest and not decoder.gesture:
             self._rest.learn(block)
         self._adviser.step(meter, self._window.powers, bool(decoder.gesture))
@@ -130,8 +134,16 @@ class DefaultDecider:
             advice=self._adviser.advice,
         )
 
-    def _observe(self, pattern: Floats) -> Observation:
-        rule = self._rule
+    def _may_have_changed(self) -> bool:
+        if (self._n_steps - self._observed_at - 0.5) * self._rule.dynamics.step_s > _REUSE_S:
+            return True
+        change = self._meter.levels - self._observed_levels
+        return bool(change @ change > _STEADY_LEVELS * len(change))
+
+    def _observe(self) -> Observation:
+        rule, pattern = self._rule, self._window.pattern()
+        self._observed_at, self._observed_levels = self._n_steps, self._meter.levels
+        self._levels = present_levels(rule.pattern, pattern).copy()
         pattern[: rule.pattern.n_level_rows] -= self._gains.offsets
         inputs = rule.pattern.inputs(pattern)
         probabilities = rule.network.probabilities(inputs)
@@ -140,16 +152,13 @@ class DefaultDecider:
         by_network = np.log(probabilities + _LEAST_PROBABILITY)
         if shares[self._decoder.gesture] > _SURE:
             weight = self._network_weight + self._forest_weight
-            return Observation(weight * by_network - self._costs, entropy, None)
+            return Observation(weight * by_network, entropy, None)
         by_forest = np.log(rule.forest.probabilities(inputs) + _LEAST_PROBABILITY)
         distances = rule.prototypes.distances(pattern[rule.pattern.n_context_rows :].ravel())
-        log_distances = np.log(np.maximum(distances, 0.1))
-        further = self._membership[:, 1:] @ (log_distances - log_distances.min())
         by_all = self._network_weight * by_network + self._forest_weight * by_forest
-        by_all -= _PROTOTYPE_WEIGHT * further + self._costs
-        return Observation(by_all, entropy, log_distances.tolist())
+        return Observation(by_all, entropy, np.log(np.maximum(distances, 0.1)).tolist())
 
-    def _follow_gains(self, held: int, levels: Floats, may_learn: bool) -> None:
+    def _follow_gains(self, held: int, may_learn: bool) -> None:
         """Only from a gesture that came from a calm arm, with a sound signal."""
         decoder, gains = self._decoder, self._gains
         if not may_learn:
@@ -157,4 +166,4 @@ class DefaultDecider:
         elif decoder.gesture != held:
             gains.begin(decoder.gesture if decoder.is_calm else 0)
         elif held:
-            gains.step(levels, decoder.confidence)
+            gains.step(self._levels, decoder.confidence)
