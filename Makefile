@@ -12,7 +12,7 @@ demo: .venv/installed
 	$(BIN)/emgd demo
 
 test: .venv/installed-dev .venv/installed-ros
-	$(BIN)/pytest -n 3
+	$(BIN)/pytest -n 3 --dist worksteal
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
