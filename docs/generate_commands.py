@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import typer
 
+from emgd.daemon.tools.cli.help import as_typed, described
 from emgd.daemon.tools.cli.main import COMMANDS, build_app
 
 PAGE = Path(__file__).with_name("commands.md")
@@ -38,28 +39,15 @@ def _commands() -> Iterator[tuple[str, Any]]:
             yield name, command
 
 
-def _typed(parameter: Any) -> str:
-    """As a user types it."""
-    value = parameter.metavar or parameter.name.upper()
-    if parameter.param_type_name == "argument":
-        return value.removesuffix("...") + "..." * (parameter.nargs != 1)
-    flags = ", ".join(parameter.opts + parameter.secondary_opts)
-    return flags if parameter.is_flag else f"{flags} {value}"
-
-
 def _entry(parameter: Any) -> ReferenceEntry:
-    text, default = parameter.help or "", parameter.default
-    if default is not None and default is not False and not parameter.required:
-        shown = "on" if default is True else f"{default:g}" if type(default) is float else default
-        text += "" if "Default" in text else f" Default: {shown}."
-    group = parameter.rich_help_panel or _COMMON
-    return ReferenceEntry(group, parameter.opts[0], f"- `{_typed(parameter)}` {text}".rstrip())
+    line = f"- `{as_typed(parameter)}` {described(parameter)}".rstrip()
+    return ReferenceEntry(parameter.rich_help_panel or _COMMON, parameter.opts[0], line)
 
 
 def _usage(name: str, command: Any) -> str:
     """The arguments and required options, if there are any."""
     words = [
-        _typed(one).split(", ")[-1] if one.required else f"[{_typed(one)}]"
+        as_typed(one).split(", ")[-1] if one.required else f"[{as_typed(one)}]"
         for one in command.params
         if one.required or one.param_type_name == "argument"
     ]

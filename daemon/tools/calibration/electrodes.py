@@ -25,7 +25,7 @@ _ADVICE = {
 }
 
 
-class EffortMeter:
+class AmplitudeMeter:
     """Measures each channel's amplitude against a stretch of rest, (n_samples, n_channels)."""
 
     def __init__(self, rest: Floats, rate_hz: float, kind: SignalKind) -> None:
@@ -75,7 +75,7 @@ class ElectrodeCheck:
         self._rate_hz, self._limits = rate_hz, limits
         whole = np.concatenate([rest, countdown, squeeze])
         self._kind = detect_kind([LabelledSignal(whole, rate_hz)])
-        self.meter = EffortMeter(rest, rate_hz, self._kind)
+        self.meter = AmplitudeMeter(rest, rate_hz, self._kind)
         self.full_levels = self.meter.sustained(whole, len(whole) - len(squeeze))
         self.verdicts = [
             _verdict(*findings)

@@ -7,7 +7,12 @@ from typing import Any, Literal, NamedTuple
 import msgspec
 import numpy as np
 
-from emgd.daemon.tools.calibration.electrodes import EffortMeter, ElectrodeCheck, Limits, describe
+from emgd.daemon.tools.calibration.electrodes import (
+    AmplitudeMeter,
+    ElectrodeCheck,
+    Limits,
+    describe,
+)
 from emgd.daemon.tools.calibration.plan import (
     ACTIVITIES,
     BRIEF_HINT,
@@ -121,7 +126,7 @@ class Sequencer:
         self.check: ElectrodeCheck | None = None
         self._plan, self._rate_hz, self._limits, self._keep = plan, rate_hz, limits, keep
         self._cues, self._n_cues = deque(cues), len(cues)
-        self._meter: EffortMeter | None = None
+        self._meter: AmplitudeMeter | None = None
         self._recent: Floats | None = None
         self._n_recent = round(_RECENT_S * rate_hz)
         self._n_failed: Counter[str] = Counter()
@@ -245,7 +250,7 @@ class Sequencer:
         rest = yield Stage("rest", REST_CHECK_S, hint="Let the arm go limp, and keep still")
         rest = rest[len(rest) // 2 :]  # at first the hand is still leaving the keyboard
         # The deviation from rest follows effort in raw signal and in an envelope alike.
-        self._meter = EffortMeter(rest, self._rate_hz, "envelope")
+        self._meter = AmplitudeMeter(rest, self._rate_hz, "envelope")
         countdown = yield Stage("countdown", COUNTDOWN_S, SQUEEZE)
         squeeze = yield Stage("hold", SQUEEZE_S, SQUEEZE)
         check = ElectrodeCheck(rest, countdown, squeeze, self._rate_hz, self._limits)

@@ -6,7 +6,7 @@ import subprocess
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast, get_args
 
 from emgd.daemon.config import Config, load_config
 from emgd.daemon.control import NoDaemonError, Status, read_status
@@ -80,14 +80,24 @@ def open_setting(
 
 
 @contextmanager
-def simulated_setting(is_short: bool, wake: str | None, caution: float | None) -> Iterator[Setting]:
+def simulated_setting(
+    device: str, is_short: bool, wake: str | None, caution: float | None
+) -> Iterator[Setting]:
     """A simulated wearer who follows the cues, on a daemon that vanishes afterwards."""
-    from emgd.daemon.tools.demo.rig import lsl_on_loopback, running_rig
+    from emgd.daemon.tools.demo.rig import DemoDevice, lsl_on_loopback, running_rig
 
+    devices = get_args(DemoDevice)
+    if device not in devices:
+        raise UsageError(
+            f"--simulate has no device {device}. Leave out --device, or give one of: "
+            + ", ".join(devices)
+        )
     run_options = [] if caution is None else ["--caution", str(caution)]
     with (
         lsl_on_loopback(),
-        running_rig(is_trained=is_short, wake=wake, run_options=run_options) as rig,
+        running_rig(
+            cast(DemoDevice, device), is_trained=is_short, wake=wake, run_options=run_options
+        ) as rig,
         follow_cues(rig.name, rig.perform),
     ):
         yield _of_daemon(read_status(rig.name), None, is_short)._replace(

@@ -31,7 +31,7 @@ def command(
     network: NetworkOption = None,
     show: Annotated[
         Literal["one-channel", "two-site", "sleeve", "servo"] | None,
-        Option(help="Print a shipped map, or the servo sketch, to save and edit."),
+        Option(metavar="MAP|servo", help="Print a shipped map or the sketch, to save and edit."),
     ] = None,
 ) -> None:
     """Drive servos, ROS 2 or OSC from a running daemon, until Ctrl-C.

@@ -72,7 +72,8 @@ def command(
         _option("--model", "-o", metavar="MODEL", text="Store it here. Default: as emgd run."),
     ] = None,
     simulate: Annotated[
-        bool, _option("--simulate", text="Try it with no hardware: a simulated wearer takes part.")
+        bool,
+        _option("--simulate", text="Try it on a simulated wearer, and a --device of emgd demo."),
     ] = False,
     name: Annotated[
         str | None, typer.Option("--name", metavar="NAME", help="The daemon. Default: emgd.")
@@ -95,7 +96,7 @@ def command(
     """
     from emgd.daemon.tools.calibration.plan import PlanOptions
 
-    flags: dict[str, object] = {"device": device, "port": port, "address": address}
+    flags: dict[str, object] = {"port": port, "address": address}
     flags |= {"adapter": adapter, "baud": baud, "rate": rate}
     own = {**flags, "config": config, "name": name, "model": model}
     if simulate and (given := [f"--{flag}" for flag, value in own.items() if value is not None]):
@@ -113,9 +114,9 @@ def command(
     from emgd.daemon.tools.cli.calibration.terminal import calibrate
 
     stop_as_on_ctrl_c()
-    flags |= {"network": network, "caution": caution}
+    flags = {"device": device, **flags, "network": network, "caution": caution}
     with (
-        simulated_setting(short, wake, caution)
+        simulated_setting(device or "text", short, wake, caution)
         if simulate
         else open_setting(config, name, model, flags, short)
     ) as setting:

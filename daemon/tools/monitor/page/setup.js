@@ -59,7 +59,11 @@ function showDuration({ duration_s: durationS }) {
 
 async function send(path, then) {
   const plan = readPlan();
-  for (const id of ["repetitions", "wake", "movement"]) $(id).disabled = plan.is_short;
+  // The short form ignores these, so their values would mislead.
+  for (const id of ["repetitions", "wake", "movement"]) {
+    $(id).disabled = $(id).closest("label").hidden = plan.is_short;
+  }
+  $("wake-note").hidden = plan.is_short;
   try {
     const answer = await ask(path, plan);
     $("setup-error").hidden = true;
