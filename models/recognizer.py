@@ -14,7 +14,7 @@ from emgd.models.errors import ModelError
 from emgd.models.labelled import Floats, LabelledSignal
 from emgd.models.lock import Lock
 from emgd.models.model import Model
-from emgd.models.recipes.decision import REST, Decision
+from emgd.models.recipes.decision import REST, Decider, Decision
 from emgd.models.recipes.default.wake import WakeSpotter
 from emgd.models.signal.segmenter import Segmenter
 
@@ -70,7 +70,7 @@ class Recognizer:
         self._lock = Lock(model.rate_hz, is_locked, relock_s, first_sample)
         self._wake_number = model.gestures.index(model.wake.gesture) + 1 if model.wake else None
         self._conditioner = Conditioner(model, unit)
-        self._decider = model.rule.start(caution, adaptive)
+        self._decider: Decider = model.rule.start(caution, adaptive)
         self._columns = np.array(model.frontend.columns)
         self._block = np.empty((model.step_samples, len(self._columns)))
         self._n_filled = 0

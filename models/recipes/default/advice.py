@@ -21,10 +21,11 @@ _CLEAR_S = 0.35  # a contraction is clear once it has lasted this long
 _SAMPLE_EVERY_S = 1.0  # in a long one, for the band's placement
 _N_IN_VAIN = 3
 _FORGOTTEN_S = 60.0  # with no clear contraction for this long, the advice lapses
-_MEMORY = 0.8  # the share of the placements' misfits that a new sample keeps
-_FEWEST_SAMPLES = 2.4  # with that memory, three
-_FAR_BETTER = 0.45  # a far placement's misfit, as a share of the best near one's
-_POOR_FIT = 0.5  # the near one's misfit, as a share of the variance of the gestures over channels
+_MEMORY = 0.87  # the share of the placements' misfits that a new sample keeps
+_FEWEST_SAMPLES = 2.5  # with that memory, three
+# A far placement's misfit, as a share of the best near one's, that raises the advice and ends it.
+_FAR_BETTER, _HARDLY_BETTER = 0.45, 0.8
+_POOR_FIT = 0.4  # the near one's misfit, as a share of the variance of the gestures over channels
 
 
 class Adviser:
@@ -38,18 +39,15 @@ class Adviser:
         columns = [moved_columns(rings, means.shape[1], *one) for one in self._placements]
         self._shapes = np.array([means[:, one] for one in columns])
         self._poor_fit = _POOR_FIT * float(means.var(axis=1).mean())
-        self._forget()
+        self.advice: str | None = None
+        self.is_misplaced = False
+        self._n_in_vain, self._idle_s, self._n_samples = 0, 0.0, 0.0
+        self._misfits = np.zeros(len(self._placements))
         self.restart()
 
     def restart(self) -> None:
         self._contracted_s, self._next_sample_s = 0.0, _CLEAR_S
         self._was_calm = self._was_recognized = False
-
-    def _forget(self) -> None:
-        self.advice: str | None = None
-        self.is_misplaced = False
-        self._n_in_vain, self._idle_s, self._n_samples = 0, 0.0, 0.0
-        self._misfits = np.zeros(len(self._placements))
 
     def step(self, meter: EffortMeter, powers: Floats, is_held: bool) -> None:
         """``powers`` (n_steps, n_channels) are the recent ones."""
@@ -67,7 +65,7 @@ class Adviser:
                 self._n_in_vain = 0 if self._was_recognized else self._n_in_vain + 1
             self.restart()
         self._idle_s += self._step_s
-        if self._idle_s > _FORGOTTEN_S and self._n_in_vain:
+        if self._idle_s > _FORGOTTEN_S:
             self._n_in_vain = 0
         if not self.is_misplaced:
             self.advice = REJECTING if self._n_in_vain >= _N_IN_VAIN else None
@@ -78,10 +76,9 @@ class Adviser:
         self._misfits = _MEMORY * self._misfits + misfits
         self._n_samples = _MEMORY * self._n_samples + 1
         near, best = self._misfits[:3].min(), int(self._misfits.argmin())
-        self.is_misplaced = bool(
-            self._n_samples > _FEWEST_SAMPLES
-            and self._misfits[best] < _FAR_BETTER * near
-            and near > self._poor_fit * self._n_samples
-        )
+        if self.is_misplaced:
+            self.is_misplaced = bool(self._misfits[best] < _HARDLY_BETTER * near)
+        elif self._n_samples > _FEWEST_SAMPLES and near > self._poor_fit * self._n_samples:
+            self.is_misplaced = bool(self._misfits[best] < _FAR_BETTER * near)
         if self.is_misplaced:
             self.advice = MISPLACED.format("mirrored" if self._placements[best][1] else "turned")

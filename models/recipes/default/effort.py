@@ -9,7 +9,7 @@ from emgd.models.labelled import Floats
 
 _METER_S = 0.075
 _BACKGROUND_S = 0.2  # the smoothing of the effort that the background is the lower edge of
-_CREEP_PER_S = 2.15  # how fast the background may rise, in log power
+_CREEP_PER_S = 1.85  # how fast the background may rise, in log power
 
 
 class Dynamics(msgspec.Struct, frozen=True, eq=False):

@@ -21,10 +21,11 @@ _SURE_BELIEF = 0.99
 _FARTHEST_OFFSET = 2 * math.log(2)  # in log power: half or twice the gain
 
 _SHORTEST_ATTEMPT_S, _LONGEST_ATTEMPT_S = 0.36, 1.0
-_LOG_DISTANCES = (-0.39, 0.61)  # of an attempt as good as in training, and the most that counts
+_MOST_ENTROPY = 1.2  # the network's mean, in nats; daily activity leaves it less sure
+_LOG_DISTANCES = (-0.43, 0.57)  # of an attempt as good as in training, and the most that counts
 
 _N_REMEMBERED = 3  # repetitions of each gesture
-_N_PRIOR_GESTURES = 4.5  # training counts as this many gestures that showed no change
+_N_PRIOR_GESTURES = 3.9  # training counts as this many gestures that showed no change
 
 
 class _MeanOverGestures:
@@ -122,18 +123,20 @@ class DistanceFollower:
         self.discard()
 
     def discard(self) -> None:
-        self._gesture, self._lasted_s, self._was_calm = 0, 0.0, False
+        self._gesture, self._n_steps, self._entropy_sum, self._was_calm = 0, 0, 0.0, False
         self._log_distances: list[float] = []
 
-    def follow(self, gesture: int) -> None:
+    def follow(self, gesture: int, entropy: float) -> None:
         """Take the likeliest gesture of each step; 0 for none. A run of one is an attempt."""
         if gesture != self._gesture:
-            if self._was_calm and self._lasted_s > _SHORTEST_ATTEMPT_S:
+            is_clear = self._was_calm and self._entropy_sum < _MOST_ENTROPY * self._n_steps
+            if is_clear and self._n_steps * self._step_s > _SHORTEST_ATTEMPT_S:
                 mean = np.clip(np.mean(self._log_distances), *_LOG_DISTANCES)
                 self.excess = float(self._excesses.add(self._gesture, mean - _LOG_DISTANCES[0])[0])
             self.discard()
             self._gesture = gesture
-        self._lasted_s += self._step_s
+        self._n_steps += 1
+        self._entropy_sum += entropy
 
     def note(self, log_distance: float, is_calm: bool) -> None:
         """Take a step of the attempt that is under way."""

@@ -9,7 +9,7 @@ from emgd.models.labelled import Floats
 from emgd.models.recipes.decision import REST, Decision
 from emgd.models.recipes.default.advice import Adviser
 from emgd.models.recipes.default.classifiers import Forest, Network, Prototypes
-from emgd.models.recipes.default.decoder import Decoder, Observation
+from emgd.models.recipes.default.detector import Detector, Observation
 from emgd.models.recipes.default.effort import Dynamics, EffortMeter
 from emgd.models.recipes.default.features import (
     EnvelopePattern,
@@ -31,8 +31,8 @@ _SETTLING_S = 0.2  # after a start or a gap, while the filters settle and the wi
 _STRENGTH_S = 0.1  # the smoothing of strength
 
 # Weights of the classifiers' log likelihoods. They sum to under 1, as successive windows overlap.
-_FOREST_WEIGHT, _NETWORK_WEIGHT = 0.32, 0.3
-_ENVELOPE_GAIN = 1.6  # on both, since an envelope's steps overlap less
+_FOREST_WEIGHT, _NETWORK_WEIGHT = 0.33, 0.32
+_ENVELOPE_GAIN = 1.3  # on both, since an envelope's steps overlap less
 _LEAST_PROBABILITY = 2e-3  # no single step may rule a state out
 _SURE = 0.9  # a network this sure that nothing changes needs no second opinion
 _REUSE_S = 0.075  # and its answer stands for this long, unless the levels change
@@ -73,7 +73,7 @@ class DefaultDecider:
         pattern, dynamics, n_gestures = rule.pattern, rule.dynamics, len(rule.dynamics.rises)
         is_envelope = isinstance(pattern, EnvelopePattern)
         self._rule, self._adaptive = rule, adaptive
-        self._decoder = Decoder(dynamics, caution, is_envelope)
+        self._detector = Detector(dynamics, caution, is_envelope)
         self._adviser = Adviser(dynamics, rule.rings)
         self._gains = GainFollower(dynamics.means, dynamics.step_s)
         self._rest = None
@@ -87,14 +87,14 @@ class DefaultDecider:
 
     def restart(self) -> None:
         self._meter = EffortMeter(self._rule.dynamics)
-        self._decoder.restart()
+        self._detector.restart()
         self._adviser.restart()
         self._gains.discard()
         self._n_steps, self._amplitude = 0, self._amplitudes[0]
         self._sure: Observation | None = None
 
     def step(self, block: Floats, is_open: Flags, may_learn: bool) -> Decision:
-        decoder, meter, step_s = self._decoder, self._meter, self._rule.dynamics.step_s
+        detector, meter, step_s = self._detector, self._meter, self._rule.dynamics.step_s
         may_learn &= self._adaptive
         corrected = self._rest.corrected(block) if self._rest else block
         if self._n_steps == 0:
@@ -103,9 +103,9 @@ class DefaultDecider:
         self._n_steps += 1
         meter.step(self._window.powers)
         self._amplitude += min(step_s / _STRENGTH_S, 1) * (meter.amplitude - self._amplitude)
-        held, is_at_rest = decoder.gesture, not is_open[-1]
+        held, is_at_rest = detector.gesture, not is_open[-1]
         if is_at_rest or (self._n_steps - 0.5) * step_s < _SETTLING_S:
-            decoder.rest()
+            detector.rest()
             self._gains.finish()
             self._sure = None
         else:
@@ -115,22 +115,22 @@ class DefaultDecider:
                 self._sure = seen if is_sure else None
             else:
                 seen = self._sure
-            decoder.effort_offset = self._gains.mean_offset
+            detector.effort_offset = self._gains.mean_offset
             is_placed = not self._adviser.is_misplaced
-            decoder.step(seen, meter, may_start=is_placed, may_learn=may_learn and is_placed)
+            detector.step(seen, meter, may_start=is_placed, may_learn=may_learn and is_placed)
             is_at_rest = seen.log_likelihoods.argmax() == REST_STATE
             self._follow_gains(held, may_learn)
-        if self._rest and may_learn and is_at_rest and not decoder.gesture:
+        if self._rest and may_learn and is_at_rest and not detector.gesture:
             self._rest.learn(block)
-        self._adviser.step(meter, self._window.powers, bool(decoder.gesture))
-        if not decoder.gesture:
+        self._adviser.step(meter, self._window.powers, bool(detector.gesture))
+        if not detector.gesture:
             return REST._replace(advice=self._adviser.advice) if self._adviser.advice else REST
-        rest, full = self._amplitudes[0], self._amplitudes[decoder.gesture]
+        rest, full = self._amplitudes[0], self._amplitudes[detector.gesture]
         return Decision(
-            decoder.gesture,
-            decoder.confidence,
+            detector.gesture,
+            detector.confidence,
             strength=min(max((self._amplitude - rest) / (full - rest), 0.0), 1.0),
-            age_samples=round(decoder.age_s / step_s + 1) * len(block),
+            age_samples=round(detector.age_s / step_s + 1) * len(block),
             advice=self._adviser.advice,
         )
 
@@ -150,7 +150,7 @@ class DefaultDecider:
         shares: list[float] = (probabilities @ self._membership).tolist()
         entropy = -sum(share * math.log(share + 1e-4) for share in shares)
         by_network = np.log(probabilities + _LEAST_PROBABILITY)
-        if shares[self._decoder.gesture] > _SURE:
+        if shares[self._detector.gesture] > _SURE:
             weight = self._network_weight + self._forest_weight
             return Observation(weight * by_network, entropy, None)
         by_forest = np.log(rule.forest.probabilities(inputs) + _LEAST_PROBABILITY)
@@ -160,10 +160,10 @@ class DefaultDecider:
 
     def _follow_gains(self, held: int, may_learn: bool) -> None:
         """Only from a gesture that came from a calm arm, with a sound signal."""
-        decoder, gains = self._decoder, self._gains
+        detector, gains = self._detector, self._gains
         if not may_learn:
             gains.discard()
-        elif decoder.gesture != held:
-            gains.begin(decoder.gesture if decoder.is_calm else 0)
+        elif detector.gesture != held:
+            gains.begin(detector.gesture if detector.is_calm else 0)
         elif held:
-            gains.step(self._levels, decoder.confidence)
+            gains.step(self._levels, detector.confidence)

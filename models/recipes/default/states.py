@@ -15,9 +15,9 @@ REST_STATE = 0
 
 # Chances of a change of state in 25 ms. A gesture is nearly always entered by its onset: a hold
 # that seems to turn into another hold is far more often a wobble.
-_TO_ONSET = (4.4e-3, 3.1e-3, 7e-4)  # from rest, from a gesture, and from other movement
-_TO_HOLD = (1.6e-5, 3e-7, 1.2e-6)
-_ONSET_TO_HOLD, _LETTING_GO, _REST_TO_OTHER, _OTHER_TO_REST = 0.06, 3.8e-3, 1e-3, 0.03
+_TO_ONSET = (4.8e-3, 2.6e-3, 5e-4)  # from rest, from a gesture, and from other movement
+_TO_HOLD = (3e-7, 3e-7, 1e-6)
+_ONSET_TO_HOLD, _LETTING_GO, _REST_TO_OTHER, _OTHER_TO_REST = 0.06, 4e-3, 1e-3, 0.03
 _MOST_STEPS_IN_ONE = 8.0  # so that the chances of leaving a state stay under 1 at any rate
 
 

@@ -12,12 +12,12 @@ from emgd.models.recipes.default.following import DistanceFollower
 from emgd.models.recipes.default.states import REST_STATE, StateFilter, other_state
 
 # Evidence is in nats. Each 25 ms adds -log(1 - belief), less the drift and the doubts.
-_MOST_GAIN = 9.6
-_DRIFT, _SWITCH_DRIFT = 0.82, 1.7  # over log 2, so that an even split starts nothing
+_MOST_GAIN = 10.7
+_DRIFT, _SWITCH_DRIFT = 0.96, 1.7  # over log 2, so that an even split starts nothing
 _CAUTIONS = (0.0, 0.25, 0.5, 0.75, 1.0)
 _BY_CAUTION = (
-    (0.0, 1.0, 2.7, 5.0, 10.0),  # the evidence that starts a brief gesture
-    (0.0, 1.5, 4.1, 8.0, 18.0),  # a held one
+    (0.0, 1.0, 2.4, 5.0, 10.0),  # the evidence that starts a brief gesture
+    (0.0, 1.5, 3.7, 8.0, 18.0),  # a held one
     (0.0, 0.0, 0.0, 0.12, 0.17),  # how long a brief gesture must have been the likeliest, in s
     (0.0, 0.0, 0.0, 0.3, 0.48),  # a held one; waiting costs fewer gestures than more evidence
     (0.6, 0.85, 1.0, 1.0, 1.0),  # the weight of the doubts
@@ -26,25 +26,27 @@ _BRIEF_TO_HELD_S = (1.0, 1.75)  # the length of a usual repetition in training
 _SWITCH_SHARE = 0.2  # of a brief gesture's evidence, for the one gesture of a one-channel switch
 # More evidence is needed to replace a gesture, and with one channel, whose gestures differ only
 # in the level that they reach.
-_RAW_CHANGE, _ENVELOPE_CHANGE, _ONE_CHANNEL = 10.8, 29.0, 9.0
+_CHANGE, _ONE_CHANNEL = 13.0, 5.3
 
 # The doubts. Each is a weight times the excess over a limit. Efforts are in log power.
-_NEAR, _RAW_FAR_WEIGHT, _ENVELOPE_FAR_WEIGHT = -0.3, 7.2, 3.2  # log distance to the prototypes
+_NEAR, _RAW_FAR_WEIGHT, _ENVELOPE_FAR_WEIGHT = -0.28, 7.7, 1.65  # log distance to the prototypes
 _DISTANCE_S = 0.125  # its smoothing
-_UNSURE_WEIGHT = 1.15  # the network's entropy
-_RISE_SHARE, _SLOW_WEIGHT = 0.35, 7.9  # of the trained rise of effort over the background
-_FAINT_WEIGHT = 2.7  # under the trained effort
-_RESTLESS, _RESTLESS_WEIGHT, _UNREST_S = 0.6, 11.5, 0.95  # the network's mean entropy of late
-_HELD_CONTEXT_WEIGHT = 0.47  # on the last three, if gestures are held
-_CALM_DOUBT = 1.2  # with less from those three, an attempt is learned from
-_DISTANCE_LENIENCY, _ENTROPY_LENIENCY = 2.35, 1.65  # on the limits, for today's excess distance
+_UNSURE_WEIGHT = 1.3  # the network's entropy
+_RISE_SHARE, _SLOW_WEIGHT = 0.35, 6.7  # of the trained rise of effort over the background
+_FAINT, _FAINT_WEIGHT = 0.1, 3.45  # under the trained effort
+_TENSE, _TENSE_WEIGHT = 0.17, 1.0  # of the background over rest
+_RESTLESS, _RESTLESS_WEIGHT, _UNREST_S = 0.68, 9.7, 0.75  # the network's mean entropy of late
+_HELD_CONTEXT_WEIGHT = 0.36  # on the last four, if gestures are held
+_CALM_DOUBT = 1.3  # with less from those four, an attempt is learned from
+_DISTANCE_LENIENCY, _ENTROPY_LENIENCY = 2.1, 1.77  # on the limits, for today's excess distance
 
 # A gesture ends once one of three things has lasted for its time and the hangover.
-_QUIET_BELIEF, _QUIET_S = 0.97, 0.03  # in no gesture
+_QUIET_BELIEF, _QUIET_S = 0.975, 0.03  # in no gesture
 _DISBELIEF, _DISBELIEVED_S = 0.02, 0.54  # in the gesture, when something unknown took over
-_RELAXED_SHARE, _RELAXED_S = 0.27, 0.06  # of the amplitude's recent peak over rest
-_PEAK_S = (0.08, 0.45)  # how fast that peak rises, and falls
-_DIPS, _LONGEST_HANGOVER_S = 1.6, 0.82  # the hangover bridges the dips that training showed
+_RELAXED_SHARE, _RELAXED_S = 0.26, 0.06  # of the amplitude's recent peak over rest
+_PEAK_S = (0.08, 0.4)  # how fast that peak rises, and falls
+_DIPS, _LONGEST_HANGOVER_S = 1.5, 0.8  # the hangover bridges the dips that training showed
+_SHORTEST_DIP_S = 0.16  # with several channels, the state filter bridges shorter ones itself
 
 _STEADY_BELIEF, _LONGEST_ONSET_S = 0.98, 1.0  # for the time at which a gesture began to show
 
@@ -60,7 +62,7 @@ class Observation(NamedTuple):
     """To each gesture's prototypes. None if the network is sure that nothing changes."""
 
 
-class Decoder:
+class Detector:
     """Starts a gesture by a CUSUM test, whose drift grows with each reason for doubt."""
 
     def __init__(self, dynamics: Dynamics, caution: float, is_envelope: bool) -> None:
@@ -71,7 +73,8 @@ class Decoder:
         self._rest_amplitude = float(dynamics.amplitudes[0])
         self._efforts: list[float] = dynamics.efforts.tolist()
         self._rises = [0.0, *dynamics.rises.tolist()]
-        self._hangovers_s = [0.0, *(_DIPS * dynamics.dips_s).clip(0, _LONGEST_HANGOVER_S).tolist()]
+        dips_s = dynamics.dips_s * (dynamics.dips_s > _SHORTEST_DIP_S * (n_channels > 1))
+        self._hangovers_s = [0.0, *np.minimum(_DIPS * dips_s, _LONGEST_HANGOVER_S).tolist()]
         brief, held, brief_s, held_s, self._doubt_weight = (
             float(np.interp(caution, _CAUTIONS, values)) for values in _BY_CAUTION
         )
@@ -85,7 +88,7 @@ class Decoder:
             self._drift, self._doubt_weight = _SWITCH_DRIFT, 0.0
         elif n_channels == 1:
             self._threshold += _ONE_CHANNEL * min(2 * caution, 1)
-        self._change = _ENVELOPE_CHANGE if is_envelope else _RAW_CHANGE
+            self._wait_s = max(self._wait_s, 1.5 * self._step_s)  # one slow step may be mid-rise
         self._far_weight = _ENVELOPE_FAR_WEIGHT if is_envelope else _RAW_FAR_WEIGHT
         # A few envelopes never tell gestures well apart, so their entropy says little of the arm.
         self._restless_weight = 0.0 if is_envelope else _RESTLESS_WEIGHT
@@ -109,7 +112,7 @@ class Decoder:
     def rest(self) -> None:
         """Take a step in which the gate is closed."""
         self._forget(REST_STATE)
-        self._distances.follow(0)
+        self._distances.follow(0, entropy=0.0)
         self._pass_time(entropy=0.0)
         self._quiet_s += self._step_s
         if self.gesture and self._quiet_s > self._hangovers_s[self.gesture]:
@@ -121,7 +124,7 @@ class Decoder:
         self._gather_evidence(beliefs, seen, meter)
         if not may_learn:
             self._distances.discard()
-        needed = self._threshold + self._change * bool(self.gesture)
+        needed = self._threshold + _CHANGE * bool(self.gesture)
         if self._has_ended(beliefs, meter.amplitude):
             self._end()
         elif self._evidence > needed and self._candidate_s >= self._wait_s and may_start:
@@ -145,7 +148,7 @@ class Decoder:
 
     def _gather_evidence(self, beliefs: list[float], seen: Observation, meter: EffortMeter) -> None:
         best, log_distances = beliefs.index(max(beliefs)), seen.log_distances
-        self._distances.follow(best)
+        self._distances.follow(best, seen.entropy)
         if log_distances is None or 0 != best == self.gesture:
             self._distance_sum = self._distance_count = 0.0
         else:
@@ -179,11 +182,13 @@ class Decoder:
     def _doubt_of_context(self, gesture: int, meter: EffortMeter) -> float:
         """How much speaks against its being meant: a gesture leaps out of a calm arm."""
         slow = _RISE_SHARE * self._rises[gesture] - (meter.effort - meter.background)
-        faint = self._efforts[gesture] + self.effort_offset - meter.effort
+        faint = self._efforts[gesture] + self.effort_offset - _FAINT - meter.effort
+        tense = meter.background - self._efforts[0] - _TENSE
         restless = self._unrest - _RESTLESS - _ENTROPY_LENIENCY * self._distances.excess
         return self._context_weight * (
             _SLOW_WEIGHT * max(slow, 0)
             + _FAINT_WEIGHT * max(faint, 0)
+            + _TENSE_WEIGHT * max(tense, 0)
             + self._restless_weight * max(restless, 0)
         )
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from emgd.models.recipes.default.decoder import Decoder, Observation
+from emgd.models.recipes.default.detector import Detector, Observation
 from emgd.models.recipes.default.effort import Dynamics, EffortMeter
 
 REST, ONSET_1, ONSET_2, HOLD_1, HOLD_2, OTHER = np.eye(6)
@@ -15,15 +15,15 @@ def held(*script, step_s=0.025, dip_s=0.0, duration_s=3.0):
     dynamics = Dynamics(
         step_s, 0.0, means, efforts, np.exp(efforts / 2), 3 * both, dip_s * both, duration_s
     )
-    decoder, meter, after = Decoder(dynamics, 0.5, is_envelope=False), EffortMeter(dynamics), []
+    detector, meter, after = Detector(dynamics, 0.5, is_envelope=False), EffortMeter(dynamics), []
     meter.step(np.full((meter.n_steps, 8), QUIET))
     for probabilities, seconds, *more in script:
         power, log_distance = (*more, *(STRONG, -0.3)[len(more) :])
         for _ in range(round(seconds / step_s)):
             meter.step(np.full((meter.n_steps, 8), power))
             seen = Observation(0.7 * np.log(probabilities + 2e-3), 0.0, [log_distance] * 2)
-            decoder.step(seen, meter, may_start=True, may_learn=False)
-        after.append(decoder.gesture)
+            detector.step(seen, meter, may_start=True, may_learn=False)
+        after.append(detector.gesture)
     return after
 
 
