@@ -55,16 +55,16 @@ def describe_bytes(data: bytes) -> Iterator[str]:
     if not (packets := _find_packets(data)):
         for at in range(0, min(len(data), _SHOWN_ROWS * _ROW_BYTES), _ROW_BYTES):
             row = data[at : at + _ROW_BYTES]
-            yield f"{as_hex(row):{3 * _ROW_BYTES}} {_as_text(row)}"
+            yield f"{_as_hex(row):{3 * _ROW_BYTES}} {_as_text(row)}"
         return
     first, layout = packets
     yield f"# They repeat every {len(layout)} bytes. Those that never change:"
     yield f"# {' '.join(layout)}"
     for at in range(first, len(data) - len(layout) + 1, len(layout))[:_SHOWN_ROWS]:
-        yield f"  {as_hex(data[at : at + len(layout)])}"
+        yield f"  {_as_hex(data[at : at + len(layout)])}"
 
 
-def as_hex(data: bytes) -> str:
+def _as_hex(data: bytes) -> str:
     """As profiles spell bytes."""
     return data.hex(" ").upper()
 
@@ -107,7 +107,7 @@ async def explore(
 
     def take(characteristic: BleakGATTCharacteristic, data: bytearray) -> None:
         origin = f"{time.monotonic() - began_s:7.3f} s  {characteristic.uuid[:8]}"
-        lines.append(f"{origin}  {len(data):3} bytes  {as_hex(bytes(data))}")
+        lines.append(f"{origin}  {len(data):3} bytes  {_as_hex(bytes(data))}")
 
     try:
         client = BleakClient(await find_device(link, address, adapter, claim))

@@ -11,9 +11,10 @@ from typing import NamedTuple
 from emgd.drivers.errors import DriverError
 from emgd.drivers.recordings.columns import listed
 from emgd.drivers.recordings.contents import MAX_SIDE_FILE_BYTES
-from emgd.drivers.recordings.labels import is_rest_name, natural_order
+from emgd.drivers.recordings.labels import is_rest_name
 from emgd.drivers.recordings.options import ReadOptions
 from emgd.drivers.text.decoding import open_text, reading
+from emgd.drivers.text.names import natural_order
 
 MAX_FOLDER_ENTRIES = 100_000
 

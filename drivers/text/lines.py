@@ -125,7 +125,7 @@ class Frame(NamedTuple):
         """The label of each value; empty where there is none."""
         names, heading = [], ""
         for shape in self.shapes:
-            if is_heading(shape):
+            if _is_heading(shape):
                 heading = shape[0]
             elif shape:
                 names += [shape[0] or heading, *shape[1:]]
@@ -148,7 +148,7 @@ class Frame(NamedTuple):
         return Frame(self.shapes[first:] + self.shapes[:first])
 
 
-def is_heading(shape: Shape) -> bool:
+def _is_heading(shape: Shape) -> bool:
     """A label on a line of its own, whose value follows on the next."""
     return shape[1:] == (_HEADING,)
 
@@ -161,7 +161,7 @@ def find_frame(shapes: Sequence[Shape], n_repeats: int = N_REPEATS) -> tuple[Fra
         cycle = list(shapes[-n_lines:])
         if list(shapes[-n_repeats * n_lines :]) == n_repeats * cycle:
             telling = [shape for shape in cycle if shape != WORDS]
-            if all(map(is_heading, telling)):
+            if all(map(_is_heading, telling)):
                 return None
             # A line of words counts only where nothing else tells the lines apart.
             is_distinct = len(set(telling)) == len(telling)

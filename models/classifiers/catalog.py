@@ -18,7 +18,7 @@ from emgd.models.labelled import Floats
 
 Indices = NDArray[np.intp]
 Arrays = dict[str, Floats]
-Prediction = tuple[Indices, Floats]
+Classified = tuple[Indices, Floats]
 """Each query's class, and a confidence from 0 to 1."""
 
 Positive = Annotated[float, msgspec.Meta(ge=1e-9, le=1e9)]
@@ -40,15 +40,15 @@ class Knn(Part, frozen=True, tag="knn"):
     def fit(self, features: Floats, classes: Indices, repetitions: Indices) -> Arrays:
         return {"examples": features, "members": one_hot(classes)}
 
-    def predict(self, arrays: Arrays, features: Floats) -> Prediction:
+    def predict(self, arrays: Arrays, features: Floats) -> Classified:
         distances = _distances(features, arrays["examples"])
-        return _largest(knn_shares(distances, arrays["members"], self.k))
+        return _largest(_knn_shares(distances, arrays["members"], self.k))
 
 
 class WeightedKnn(Knn, frozen=True, tag="weighted-knn"):
     """As KNN, with each class's count multiplied by its summed inverse distances."""
 
-    def predict(self, arrays: Arrays, features: Floats) -> Prediction:
+    def predict(self, arrays: Arrays, features: Floats) -> Classified:
         distances = _distances(features, arrays["examples"])
         return _largest(weighted_knn_shares(distances, arrays["members"], self.k))
 
@@ -64,7 +64,7 @@ class Grnn(Part, frozen=True, tag="grnn"):
         grnn = GRNNClassifier(self.sigma).fit(features, classes, repetitions)
         return {"examples": features, "members": grnn.members_, "sigma": np.array([grnn.sigma_])}
 
-    def predict(self, arrays: Arrays, features: Floats) -> Prediction:
+    def predict(self, arrays: Arrays, features: Floats) -> Classified:
         distances = _distances(features, arrays["examples"])
         return _largest(grnn_shares(distances, arrays["members"], arrays["sigma"].item()))
 
@@ -87,7 +87,7 @@ class Lda(Part, frozen=True, tag="lda"):
             weights, offsets = weights * [0.0, 1.0], offsets * [0.0, 1.0]
         return {"weights": weights, "offsets": offsets}
 
-    def predict(self, arrays: Arrays, features: Floats) -> Prediction:
+    def predict(self, arrays: Arrays, features: Floats) -> Classified:
         from scipy.special import softmax
 
         return _largest(softmax(features @ arrays["weights"] + arrays["offsets"], axis=1))
@@ -117,7 +117,7 @@ class Svm(Part, frozen=True, tag="svm"):
             return {**arrays, "weights": sign * svm.support_vectors_.T @ weights}
         return {**arrays, "weights": sign * weights, "vectors": svm.support_vectors_}
 
-    def predict(self, arrays: Arrays, features: Floats) -> Prediction:
+    def predict(self, arrays: Arrays, features: Floats) -> Classified:
         from scipy.special import expit
 
         basis = features
@@ -145,7 +145,7 @@ def _distances(queries: Floats, examples: Floats, metric: str = "euclidean") -> 
     return np.asarray(cdist(queries, examples, metric))
 
 
-def _largest(shares: Floats) -> Prediction:
+def _largest(shares: Floats) -> Classified:
     return shares.argmax(axis=1), shares.max(axis=1)
 
 
@@ -154,7 +154,7 @@ def one_hot(classes: Indices) -> Floats:
     return np.eye(classes.max() + 1)[classes]
 
 
-def knn_shares(distances: Floats, members: Floats, k: int) -> Floats:
+def _knn_shares(distances: Floats, members: Floats, k: int) -> Floats:
     """Map (n_queries, n_examples) to (n_queries, n_classes), with rows that sum to 1."""
     return _shares(members[_nearest(distances, k)].sum(axis=1))
 

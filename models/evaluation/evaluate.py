@@ -54,11 +54,11 @@ class Setup(NamedTuple):
 
     def gather(self, signals: Sequence[LabelledSignal]) -> TrainingSet:
         """As ``train`` would. Whether one gesture is enough is for the recipe to say."""
-        channels = self.channels or moving_channels(signals)
+        channels = self.channels or moving_channels(signals, self.kind)
         return gather(signals, channels, self.kind, self.mains_hz, one_gesture=True)
 
 
-def run_folds(
+def _run_folds(
     work: Callable[[Fold, TrainingSet], T], folds: Sequence[Fold], setup: Setup, title: str
 ) -> list[T]:
     """``work`` on each fold and its training set, in order."""
@@ -103,7 +103,7 @@ def score_variants(
 
     Neighbours in ``variants`` share what they can of filtering, segments and features.
     """
-    by_fold = run_folds(partial(_score_fold, variants), folds, setup, title)
+    by_fold = _run_folds(partial(_score_fold, variants), folds, setup, title)
     return [
         Score(
             Confusion.pooled([score.confusion for score in scores]),
@@ -118,7 +118,7 @@ def fold_gestures(fold: Fold) -> tuple[str, ...]:
     return gesture_names([*fold.train, *(trial.signal for trial in fold.test)])
 
 
-def describe_test(
+def _describe_test(
     cuts: Sequence[Cut], features: FeatureSet, gestures: Sequence[str]
 ) -> FeatureTable | None:
     return describe(cuts, features, gestures) if cuts else None
@@ -184,7 +184,7 @@ def _score_published(
         began_s = time.thread_time()
         examples = describe(training_cuts, features, training.gestures)
         shared_s = cutting_s + time.thread_time() - began_s
-        test = describe_test(test_cuts, features, gestures)
+        test = _describe_test(test_cuts, features, gestures)
         for recipe in alike:
             began_s = time.thread_time()
             predictor = recipe.fit_predictor(examples)
@@ -251,7 +251,7 @@ def evaluate(
 ) -> Evaluation:
     """Train afresh for each fold, and replay its test side through the recognizer."""
     work = partial(_evaluate_fold, recipe, caution)
-    return Evaluation(recipe, caution, run_folds(work, folds, setup or Setup(), "Folds"))
+    return Evaluation(recipe, caution, _run_folds(work, folds, setup or Setup(), "Folds"))
 
 
 def _evaluate_fold(recipe: Recipe, caution: float, fold: Fold, training: TrainingSet) -> FoldResult:
@@ -261,7 +261,7 @@ def _evaluate_fold(recipe: Recipe, caution: float, fold: Fold, training: Trainin
         model = recipe.fit_cuts(cutter)
         assert isinstance(model.rule, PublishedRule)
         cuts = cutter.cut([trial.alone() for trial in fold.test])
-        test = describe_test(cuts, model.rule.features, gestures)
+        test = _describe_test(cuts, model.rule.features, gestures)
         confusion = classify(model.rule.predictor, model.gestures, test, gestures)
     else:
         model = recipe.fit(training)

@@ -101,7 +101,7 @@ def compare_thumb(
             *(removal.accuracy[name] for name in names),
             100 * first_s / full_s,
         ]
-    ranking = rank_feature_sets(signals, recipe, _THUMB_FEATURES, setup)
+    ranking = _rank_feature_sets(signals, recipe, _THUMB_FEATURES, setup)
     feature_sets: dict[tuple[str, ...], list[float]] = {
         (str(place), " + ".join(features)): [silhouette]
         for place, (features, silhouette) in enumerate(ranking.items(), 1)
@@ -191,7 +191,7 @@ def _each_classifier(recipe: PaperRecipe) -> list[Recipe]:
     ]
 
 
-def rank_feature_sets(
+def _rank_feature_sets(
     signals: Sequence[LabelledSignal], recipe: PublishedRecipe, names: Sequence[str], setup: Setup
 ) -> dict[tuple[str, ...], float]:
     """Every combination of ``names`` with its mean silhouette over the sessions, the best first."""

@@ -43,7 +43,7 @@ class Scale(msgspec.Struct, frozen=True):
         return _BEYOND_MUSCLE * self.loudest
 
 
-def known_unit(unit: str) -> str:
+def _known_unit(unit: str) -> str:
     """One spelling for each unit; empty for one such as "a.u.", which says nothing."""
     folded = unit.strip().casefold().removesuffix("s")
     return next((name for name, others in _SPELLINGS.items() if folded in others), "")
@@ -58,7 +58,7 @@ def amplitudes(filtered: Floats, rate_hz: float) -> Floats:
 
 def learn_scale(windows: Floats, units: Iterable[str]) -> Scale:
     """From the amplitudes (n_windows, n_channels) of recordings in ``units``."""
-    stated = {known_unit(unit) for unit in units} - {""}
+    stated = {_known_unit(unit) for unit in units} - {""}
     return Scale(
         stated.pop() if len(stated) == 1 else "",
         float(np.percentile(windows.mean(axis=1), 5)),
@@ -70,7 +70,7 @@ class ScaleWatch:
     """Compares a signal's rest with training's, until they have once agreed."""
 
     def __init__(self, scale: Scale, unit: str) -> None:
-        self._scale, self._unit = scale, known_unit(unit)
+        self._scale, self._unit = scale, _known_unit(unit)
         self.is_other_unit = bool(self._unit and scale.unit and self._unit != scale.unit)
         self.has_agreed = False
         self._recent: deque[float] = deque(maxlen=_MEMORY_WINDOWS)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
-from emgd.models.classifiers.catalog import Arrays, Classifier, Indices, Prediction
+from emgd.models.classifiers.catalog import Arrays, Classified, Classifier, Indices
 from emgd.models.errors import ModelError
 from emgd.models.labelled import Floats
 from emgd.models.recipes.published.features import Column
@@ -60,7 +60,7 @@ class Predictor(msgspec.Struct, frozen=True, eq=False):
     classifier: Classifier
     arrays: Arrays
 
-    def predict(self, features: Floats) -> Prediction:
+    def predict(self, features: Floats) -> Classified:
         """Map (n_queries, n_columns), with at least one query, to classes and confidences."""
         points = self.projection.apply(features)
         batches = [

@@ -28,7 +28,7 @@ class PublishedRule(msgspec.Struct, frozen=True, eq=False):
         return int(classes[0]) + 1, float(confidences[0])
 
 
-def least_confidence(caution: float) -> float:
+def _least_confidence(caution: float) -> float:
     """The papers reject nothing, and nor do their rules up to the usual caution of 0.5."""
     return 0.0 if caution <= 0.5 else 0.1 + 0.8 * caution
 
@@ -60,7 +60,7 @@ class SegmentDecider:
 
     def __init__(self, rule: SegmentRule, caution: float) -> None:
         self._rule = rule
-        self._least_confidence = least_confidence(caution)
+        self._least_confidence = _least_confidence(caution)
         self.restart()
 
     def restart(self) -> None:
@@ -135,7 +135,7 @@ class WindowDecider:
     def __init__(self, rule: WindowRule, caution: float) -> None:
         self._rule = rule
         self._n_votes = 1 + round(6 * caution)
-        self._least_confidence = least_confidence(caution)
+        self._least_confidence = _least_confidence(caution)
         self.restart()
 
     def restart(self) -> None:

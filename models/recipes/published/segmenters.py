@@ -76,7 +76,7 @@ class Levels(NamedTuple):
     """The median over the repetitions' peaks."""
 
 
-def measure_levels(recordings: Sequence[Filtered], gate: Gate) -> Levels:
+def _measure_levels(recordings: Sequence[Filtered], gate: Gate) -> Levels:
     energies = [Segmenter(gate).process(recording.samples)[0] for recording in recordings]
     peaks = [
         energy[slice(*repetition.hold)].max()
@@ -98,13 +98,13 @@ def measure_levels(recordings: Sequence[Filtered], gate: Gate) -> Levels:
     return Levels(energies, float(np.clip(rest, 1e-6 * peak, 0.99 * peak)), peak)
 
 
-def best_gate(recordings: Sequence[Filtered], gate: Gate, close_share: float) -> Gate:
+def _best_gate(recordings: Sequence[Filtered], gate: Gate, close_share: float) -> Gate:
     """``gate`` with the level at which its segments best match the muscles' activity.
 
     A repetition scores the overlap over the union of its activity and its segment. Every further
     segment counts as a repetition that scored nothing.
     """
-    levels = measure_levels(recordings, gate)
+    levels = _measure_levels(recordings, gate)
     # Hysteresis alone matters here, so a gate of one sample on the amplitude will do.
     bare = Gate(1, 0.0, 0.0, np.ones(1))
     candidates = np.geomspace(levels.rest, levels.peak, _N_LEVELS + 2)[1:-1]
@@ -113,7 +113,7 @@ def best_gate(recordings: Sequence[Filtered], gate: Gate, close_share: float) ->
         amplitude, repetitions = np.sqrt(energy), recording.repetitions()
         active = [active_span(amplitude, one.hold, np.sqrt(levels.rest)) for one in repetitions]
         for index, level in enumerate(candidates):
-            tried = with_levels(bare, level, close_share * level)
+            tried = _with_levels(bare, level, close_share * level)
             runs = open_runs(Segmenter(tried).process(amplitude[:, None])[1])
             for repetition, (onset, release) in zip(repetitions, active, strict=True):
                 first, stop = segment_of(runs, repetition) or (onset, onset)
@@ -122,10 +122,10 @@ def best_gate(recordings: Sequence[Filtered], gate: Gate, close_share: float) ->
             n_long = np.sum(np.diff(runs) >= _SHORTEST_NOISE_S * recording.signal.rate_hz)
             n_cases[index] += max(n_long, len(repetitions))
     level = candidates[np.argmax(overlaps / n_cases)]
-    return with_levels(gate, level, close_share * level)
+    return _with_levels(gate, level, close_share * level)
 
 
-def with_levels(gate: Gate, open_energy: float, close_energy: float) -> Gate:
+def _with_levels(gate: Gate, open_energy: float, close_energy: float) -> Gate:
     return msgspec.structs.replace(
         gate, open_energy=float(open_energy), close_energy=float(close_energy)
     )
@@ -167,11 +167,11 @@ class FiveThresholds(Part, frozen=True, tag="five-thresholds"):
         elif self.close_energy is not None:
             opens = self.close_energy / self.close_share
         else:
-            return best_gate(recordings, gate, self.close_share)
+            return _best_gate(recordings, gate, self.close_share)
         closes = self.close_share * opens if self.close_energy is None else self.close_energy
         if closes > opens:
             raise ModelError("segmenter.close_energy is above segmenter.open_energy. Lower it")
-        return with_levels(gate, opens, closes)
+        return _with_levels(gate, opens, closes)
 
     def limits(self, segments: Sequence[Floats], rate_hz: float) -> SegmentLimits:
         """Take the training segments, each (n_samples, n_channels)."""
@@ -200,10 +200,10 @@ class MovingAverage(Part, frozen=True, tag="moving-average"):
     def gate(self, recordings: Sequence[Filtered]) -> Gate:
         gate, level = _even_gate(recordings, self.window_s, "samples"), self.open_energy
         if level is None:
-            _, rest, peak = measure_levels(recordings, gate)
+            _, rest, peak = _measure_levels(recordings, gate)
             # On a noisy sensor the share of the peak lies below rest, and nothing would close.
             level = max(self.peak_share * peak, min(3 * rest, np.sqrt(rest * peak)))
-        return with_levels(gate, level, level)
+        return _with_levels(gate, level, level)
 
     def limits(self, segments: Sequence[Floats], rate_hz: float) -> SegmentLimits:
         """Take the training segments, each (n_samples, n_channels)."""
@@ -228,8 +228,8 @@ class Windows(Part, frozen=True, tag="windows"):
     def gate(self, recordings: Sequence[Filtered]) -> Gate:
         gate = _even_gate(recordings, self.window_s, "squares")
         if self.open_energy is None:
-            return best_gate(recordings, gate, self.close_share)
-        return with_levels(gate, self.open_energy, self.close_share * self.open_energy)
+            return _best_gate(recordings, gate, self.close_share)
+        return _with_levels(gate, self.open_energy, self.close_share * self.open_energy)
 
     def part_of(self, repetition: Repetition, rest_from: int, rate_hz: float) -> Span:
         """The samples to window. The rest before the repetition began at ``rest_from``."""
