@@ -25,7 +25,13 @@ EMPTY_SLOTS = (3, 9, 15, 16)
 @pytest.fixture(scope="module")
 def sleeve_runs(data_folder):
     paths = [data_folder / f"sleeve/sub-01_ses-1_run-{run:02}.edf" for run in (1, 2, 11)]
-    return read_signals(paths, ReadOptions())
+    return [first_two_gestures(run) for run in read_signals(paths, ReadOptions())]
+
+
+def first_two_gestures(run):
+    """Only these are played, and fewer gestures train sooner."""
+    n_samples = round(run.labels[1].end_s * run.rate_hz)
+    return replace(run, samples=run.samples[:n_samples], labels=run.labels[:2])
 
 
 def as_sent_by(name, run):

@@ -111,14 +111,16 @@ def test_a_plateau_is_released_within_ten_seconds_until_it_falls(rate_hz, level,
 
 
 @pytest.mark.parametrize("rate_hz", [10, 80, 500])
-def test_a_long_hold_and_a_long_rest_are_no_plateau(rate_hz):
+def test_a_long_hold_is_kept_and_a_long_rest_is_no_plateau(rate_hz):
     recognizer, arm = Recognizer(case("envelope", rate_hz)[0]), wearer("envelope", rate_hz)
+    events = []
     for gesture in (None, "fist"):
         arm.perform(gesture)
         for _ in range(30):
-            recognizer.process(arm.read(rate_hz))
+            events += recognizer.process(arm.read(rate_hz))
             assert recognizer.can_decide
-    assert recognizer.energy > recognizer.model.gate.open_energy
+    assert events[-1][:2] == ("start", "fist")
+    assert all(30 < event.sample / rate_hz < 30.6 for event in events)
 
 
 def test_noise_beyond_any_muscle_starts_nothing_and_is_a_fault():

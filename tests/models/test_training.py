@@ -3,18 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from emgd.drivers import read_recording
-from emgd.models import Label, LabelledSignal, ModelError, adapt, replay, train
-from emgd.models.evaluation.events import score_events
-from tests.support.studies import CYCLE, GAINS, performed
+from emgd.models import Label, ModelError, adapt, replay, train
+from tests.support.studies import CYCLE, GAINS, changed, performed
 
 
 def starts(model, signal):
     return tuple(event.gesture for event in replay(model, signal) if event.kind == "start")
-
-
-def changed(signal, change):
-    return replace(signal, samples=change(signal.samples))
 
 
 @pytest.fixture(scope="module")
@@ -98,22 +92,6 @@ def test_one_repetition_restores_a_model_after_the_sensor_moved(model):
 def test_adapting_needs_the_models_signal_and_gestures(model, signal, message):
     with pytest.raises(ModelError, match=message):
         adapt(model, [signal])
-
-
-@pytest.mark.parametrize(
-    ("training", "test", "least_f1"),
-    [
-        ("taps/sub-01_ses-1_run-1", "taps/sub-01_ses-1_run-2", 90),
-        ("envelope/sub-01_ses-1_posture-1", "envelope/sub-01_ses-1_posture-2", 65),
-        ("shift/sub-02_before", "shift/sub-02_after-1", 80),
-    ],
-)
-def test_accuracy_on_real_recordings(data_folder, training, test, least_f1):
-    training, test = (
-        LabelledSignal.of(read_recording(data_folder / f"{name}.edf")) for name in (training, test)
-    )
-    model = train([training])
-    assert score_events(test, replay(model, test), model.frontend.kind).f1 >= least_f1
 
 
 def test_clips_may_differ_a_little_in_rate_and_their_gestures_sort_as_numbers():

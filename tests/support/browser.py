@@ -7,7 +7,7 @@ from typing import Any
 
 from playwright.sync_api import Browser, sync_playwright
 
-from tests.support.programs import EMGD
+from tests.support.programs import EMGD, hurry
 
 _QUIET = [
     "--disable-background-networking",
@@ -33,6 +33,8 @@ def serving(*words: str, **how: Any) -> Iterator[tuple[str, "subprocess.Popen[st
     command = [*EMGD, *words, "--http-port", "0"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **how) as process:
         try:
+            # Its training lowers its own priority, and would starve on a busy machine.
+            hurry(process.pid)
             assert process.stdout
             address = process.stdout.readline().strip()
             assert address.startswith("http://127.0.0.1:"), "it did not start"

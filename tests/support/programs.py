@@ -1,14 +1,19 @@
 """Running programs, and waiting for what they do."""
 
+import io
 import os
 import shutil
 import signal
 import subprocess
 import sys
 import time
-from contextlib import suppress
+import warnings
+from contextlib import redirect_stderr, redirect_stdout, suppress
 
 import pytest
+
+from emgd.daemon.tools.cli.main import main
+from emgd.models.errors import ModelWarning
 
 EMGD = (sys.executable, "-m", "emgd.daemon")
 UNIT_NICE = -15
@@ -41,6 +46,33 @@ def need_program(program, package):
 def run_emgd(*words, **options):
     """Run the real command to its end."""
     return subprocess.run([*EMGD, *map(str, words)], capture_output=True, text=True, **options)
+
+
+def call_emgd(*words, cwd="."):
+    """As ``run_emgd``, but in this process, which saves up to two seconds of imports."""
+    stdout, stderr, status = io.StringIO(), io.StringIO(), 0
+    with (
+        pytest.MonkeyPatch.context() as patch,
+        warnings.catch_warnings(action="default", category=ModelWarning),
+        redirect_stdout(stdout),
+        redirect_stderr(stderr),
+    ):
+        patch.chdir(cwd)
+        patch.setattr(sys, "argv", ["emgd", *map(str, words)])
+        patch.setattr(warnings, "formatwarning", warnings.formatwarning)  # main replaces it
+        warnings.showwarning = lambda *told: stderr.write(warnings.formatwarning(*told[:4]))
+        try:
+            main()
+        except SystemExit as ending:
+            status = ending.code or 0
+    return subprocess.CompletedProcess(words, status, stdout.getvalue(), stderr.getvalue())
+
+
+def output_of(*words, cwd="."):
+    """What ``call_emgd`` prints for a command that must succeed."""
+    done = call_emgd(*words, cwd=cwd)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
 
 
 def wait_until(condition, timeout_s=30.0):

@@ -1,5 +1,7 @@
 """Small synthetic recordings whose layout and useful channels a test chooses."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from emgd.drivers.recordings.edf.writer import write_recording
@@ -38,6 +40,10 @@ def performed(
     noise += colour * np.log(level) * np.roll(noise, 1, axis=0)
     samples = level * (1 + 0.05 * noise) if is_envelope else level * noise
     return LabelledSignal(samples, rate_hz, labels, name)
+
+
+def changed(signal, change):
+    return replace(signal, samples=change(signal.samples))
 
 
 def saved(signal, folder):

@@ -11,17 +11,14 @@ import pytest
 
 from emgd.drivers.recordings.read import read_recording
 from emgd.drivers.simulation.wearer import SimulatedWearer
-from emgd.models.model_file import save_model
 from tests.support.programs import run_emgd, wait_until
 from tests.support.recorded import recorded_markers
-from tests.support.worn import train_simulated, wear
+from tests.support.worn import saved, simulated_model, wear
 
 
 @pytest.fixture(scope="module")
 def model_path(tmp_path_factory):
-    path = tmp_path_factory.mktemp("model") / "arm.emgd"
-    save_model(train_simulated(SimulatedWearer()), path)
-    return path
+    return saved(simulated_model(), tmp_path_factory.mktemp("model"))
 
 
 def gestures_only(markers):

@@ -128,4 +128,5 @@ def test_a_real_sleeve_recording_reaches_a_subscriber(confined, sourced, data_fo
     assert (starts[0], starts[-1]) == (f"start/{first}", f"start/{second}")
     positions = [axes[0] for _, axes in heard["joy"]]
     assert positions[0] == 0
-    assert max(positions) > positions[-1] + 0.05 > 0.2
+    # How far it goes depends on the wearer's strength; 2 s back do not undo 5 s forward.
+    assert max(positions) - 0.05 > positions[-1] > 0

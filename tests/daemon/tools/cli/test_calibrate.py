@@ -18,10 +18,10 @@ from emgd.daemon.tools.calibration.session import Session
 from emgd.drivers.profiles.load import load_profile
 from emgd.drivers.simulation.simulate import simulate_device
 from emgd.drivers.simulation.wearer import SimulatedWearer
-from emgd.models.model_file import load_model, save_model
+from emgd.models.model_file import load_model
 from tests.support.calibrating import Pupil
-from tests.support.programs import EMGD, run_emgd, wait_until
-from tests.support.worn import GESTURES, Arm, train_simulated, wear
+from tests.support.programs import EMGD, hurry, run_emgd, wait_until
+from tests.support.worn import GESTURES, Arm, saved, simulated_model, wear
 
 
 class Terminal:
@@ -34,6 +34,7 @@ class Terminal:
             [*EMGD, *map(str, words)], stdin=slave, stdout=slave, stderr=slave, env=environment
         )
         os.close(slave)
+        hurry(self.process.pid)  # its training lowers its own priority
         self._shown, self._n_seen = b"", 0
         self._reader = threading.Thread(target=self._read)
         self._reader.start()
@@ -114,7 +115,6 @@ def test_a_device_is_calibrated_through_a_bad_electrode_and_an_interruption(tmp_
 
 @pytest.mark.timeout(300)
 def test_a_bad_model_reaches_the_running_daemon_only_if_the_wearer_insists(tmp_path):
-    save_model(train_simulated(SimulatedWearer()), tmp_path / "model.emgd")
     # One movement under two names, and the other way round in the later repetitions.
     asked = []
 
@@ -128,7 +128,7 @@ def test_a_bad_model_reaches_the_running_daemon_only_if_the_wearer_insists(tmp_p
     ) as session:
         pupil.run(session.sequencer, take=session.take)
 
-    with wear(tmp_path / "model.emgd") as worn:
+    with wear(saved(simulated_model(), tmp_path)) as worn:
         words = ("calibrate", "--name", worn.daemon.name, "--gestures", "a,b", "--repetitions", 2)
         words += ("--no-movement", "--resume", session.recordings[0])
         unattended = run_emgd(*words, stdin=subprocess.DEVNULL)

@@ -9,23 +9,12 @@ from html.parser import HTMLParser
 from xml.etree import ElementTree
 
 import pytest
-from typer.testing import CliRunner
 
-from emgd.daemon.errors import USER_ERRORS
-from emgd.daemon.tools.cli.main import build_app
-from tests.support.programs import run_emgd
+from tests.support.programs import call_emgd, output_of, run_emgd
 from tests.support.studies import CYCLE, performed, saved
 
 ODD_NAMES = ("<script>&$x^$", "_[red]握る")
 CLOSE = {"fist": (10, 9, 9, 1), "open": (9, 10, 9, 1), "pinch": (9, 9, 10, 1)}
-
-
-def emgd(command, *words):
-    result = CliRunner().invoke(
-        build_app(command), [command, *map(str, words)], catch_exceptions=False
-    )
-    assert result.exit_code == 0, result.output
-    return result.stdout
 
 
 class Page(HTMLParser):
@@ -51,7 +40,7 @@ def files(tmp_path_factory):
 @pytest.fixture(scope="module")
 def by_subject(files):
     words = ("evaluate", *files, "--split", "subject", "--recipe", "transient", "--json")
-    return words, json.loads(emgd(*words, "--jobs", 1))
+    return words, json.loads(output_of(*words, "--jobs", 1))
 
 
 def test_evaluate_gives_its_figures_as_json(by_subject):
@@ -86,7 +75,9 @@ def test_a_dask_cluster_does_the_work_and_gives_the_same_results(by_subject):
 
 def test_caution_reaches_the_recognizer(by_subject):
     words, usual = by_subject
-    assert json.loads(emgd(*words, "--jobs", 1, "--caution", 0))["delay_ms"] < usual["delay_ms"]
+    assert (
+        json.loads(output_of(*words, "--jobs", 1, "--caution", 0))["delay_ms"] < usual["delay_ms"]
+    )
 
 
 @pytest.mark.parametrize("recipe", ["default", "transient"])
@@ -97,7 +88,7 @@ def test_the_report_is_one_page_that_keeps_names_as_text(tmp_path, recipe):
         for n in (1, 2)
     )
     folder = tmp_path / "new" / "report"
-    printed = emgd("evaluate", train, "--test", test, "--recipe", recipe, "--report", folder)
+    printed = output_of("evaluate", train, "--test", test, "--recipe", recipe, "--report", folder)
     page = Page(folder / "index.html")
     assert all(name in printed and name in page.texts for name in ODD_NAMES)
     assert not page.tags & {"script", "i", "link"}
@@ -110,16 +101,16 @@ def test_the_report_is_one_page_that_keeps_names_as_text(tmp_path, recipe):
 
 def test_a_model_is_scored_on_gestures_and_on_a_file_with_no_labels(tmp_path):
     model, report = tmp_path / "hand.emgd", tmp_path / "report"
-    emgd("train", saved(performed(), tmp_path), "-o", model)
+    output_of("train", saved(performed(), tmp_path), "-o", model)
     cued = saved(performed(seed=1, name="cued.edf"), tmp_path)
     afternoon = performed(["open", "fist", "open"], rest_s=15.75, seed=2, name="afternoon.edf")
     day = saved(replace(afternoon, labels=()), tmp_path)
-    alone = json.loads(emgd("evaluate", day, "--model", model, "--json"))
+    alone = json.loads(output_of("evaluate", day, "--model", model, "--json"))
     assert (alone["f1"], alone["accuracy"], alone["daily_life_s"]) == (None, None, 40)
     assert alone["false_per_h"] == 270
     assert [one["per_h"] for one in alone["false_starts"].values()] == [90, 180, 0]
 
-    printed = emgd("evaluate", cued, day, "--model", model, "--report", report)
+    printed = output_of("evaluate", cued, day, "--model", model, "--report", report)
     assert "open fires most: 2 of 3" in printed
     both = json.loads((report / "results.json").read_text())
     assert (both["f1"], both["false_per_h"]) == (100, 270)
@@ -136,9 +127,9 @@ def test_a_model_is_scored_on_gestures_and_on_a_file_with_no_labels(tmp_path):
 )
 def test_a_folder_of_clips_is_evaluated_and_studied(ordinary_folder, words):
     words = [ordinary_folder / words[0], *words[1:], "--rate", 200, "--jobs", 1, "--json"]
-    assert json.loads(emgd("evaluate", *words))["accuracy"] == 100
-    assert json.loads(emgd("channels", *words))["channels"] == [1, 2]
-    assert json.loads(emgd("compare", "envelope", *words))["tables"][0]["rows"]
+    assert json.loads(output_of("evaluate", *words))["accuracy"] == 100
+    assert json.loads(output_of("channels", *words))["channels"] == [1, 2]
+    assert json.loads(output_of("compare", "envelope", *words))["tables"][0]["rows"]
 
 
 def test_the_studies_need_no_module_that_windows_lacks(files):
@@ -159,17 +150,19 @@ build_app("evaluate")(["evaluate", {str(files[0])!r}, "--folds", "2", "--jobs", 
 def test_channels_prints_an_option_whose_model_takes_full_frames(tmp_path):
     gains = {"fist": (30, 1, 10), "open": (10, 1, 30), "pinch": (30, 1, 30)}
     file = saved(performed(CYCLE * 6, gains=gains), tmp_path)
-    printed = emgd("channels", file, "--jobs", 1, "--features", "rms", "--report", tmp_path)
+    printed = output_of("channels", file, "--jobs", 1, "--features", "rms", "--report", tmp_path)
     assert json.loads((tmp_path / "results.json").read_text())["remove"] == [2]
     assert len(Page(tmp_path / "index.html").links) == 2
     option = re.search(r"--channels \S+", printed)[0].split()
     assert option == ["--channels", "1,3"]
-    emgd("train", file, "--recipe", "thumb", *option, "-o", tmp_path / "model.emgd")
-    assert emgd("replay", file, "--model", tmp_path / "model.emgd", "--json").count("start") == 18
+    output_of("train", file, "--recipe", "thumb", *option, "-o", tmp_path / "model.emgd")
+    assert (
+        output_of("replay", file, "--model", tmp_path / "model.emgd", "--json").count("start") == 18
+    )
 
 
 def test_compare_prints_the_table_beside_the_published_figures(files, tmp_path):
-    printed = emgd("compare", "envelope", *files, "--jobs", 1, "--report", tmp_path)
+    printed = output_of("compare", "envelope", *files, "--jobs", 1, "--report", tmp_path)
     (table,) = json.loads((tmp_path / "results.json").read_text())["tables"]
     row = table["rows"][1]
     assert re.search(rf"2 components +{row['knn']} +{row['weighted-knn']} +{row['svm']}", printed)
@@ -181,7 +174,7 @@ def test_compare_prints_the_table_beside_the_published_figures(files, tmp_path):
     [
         (["evaluate", "FILE", "--split", "day"], "repetition, session or subject"),
         (["evaluate", "FILE", "--split", "session", "--test", "FILE"], "--test already says"),
-        (["evaluate", "FILE", "--caution", "nan"], "caution. is nan"),
+        (["evaluate", "FILE", "--caution", "nan"], "--caution is nan"),
         (["evaluate", "FILE", "--model", "FILE", "--recipe", "thumb"], "Leave out --recipe"),
         (["evaluate", "FILE", "--model", "FILE", "--folds", "2"], "Leave out --folds"),
         (["evaluate", "FILE", "--report", "FILE"], "cannot be written"),
@@ -191,5 +184,5 @@ def test_compare_prints_the_table_beside_the_published_figures(files, tmp_path):
     ],
 )
 def test_bad_options_are_explained(files, words, message):
-    with pytest.raises(USER_ERRORS, match=message):
-        emgd(*(files[0] if word == "FILE" else word for word in words))
+    done = call_emgd(*(files[0] if word == "FILE" else word for word in words))
+    assert (done.returncode, message in done.stderr) == (2, True), done.stderr

@@ -8,7 +8,7 @@ import pytest
 
 from emgd.drivers import SimulatedWearer
 from emgd.drivers.recordings.edf.writer import write_recording
-from tests.support.programs import run_emgd
+from tests.support.programs import call_emgd, output_of, run_emgd
 
 
 @pytest.fixture(scope="module")
@@ -36,7 +36,7 @@ def test_train_reports_each_gestures_held_out_accuracy(folder):
 
 
 def test_an_adapted_model_replays_as_json(folder):
-    run_emgd("adapt", "today.edf", "--model", "hand.emgd", "-o", "new.emgd", cwd=folder, check=True)
+    output_of("adapt", "today.edf", "--model", "hand.emgd", "-o", "new.emgd", cwd=folder)
     done = run_emgd("replay", "one.edf", "--model", "new.emgd", "--json", cwd=folder, check=True)
     events = [json.loads(line) for line in done.stdout.splitlines()]
     assert [(e["event"], e["gesture"]) for e in events] == [("start", "fist"), ("end", "fist")] * 2
@@ -46,15 +46,16 @@ def test_an_adapted_model_replays_as_json(folder):
 
 def test_adapting_takes_an_unlabelled_file_to_ignore(folder):
     command = "adapt today.edf --ignore busy.edf --model hand.emgd -o calm.emgd"
-    run_emgd(*command.split(), cwd=folder, check=True)
-    assert run_emgd("replay", "busy.edf", "--model", "calm.emgd", cwd=folder).stdout == ""
+    output_of(*command.split(), cwd=folder)
+    assert output_of("replay", "busy.edf", "--model", "calm.emgd", cwd=folder) == ""
 
 
 def test_names_that_match_nothing_get_a_warning(folder):
     command = "evaluate two.edf --test third.edf --rename fsit=grip"
-    warnings = run_emgd(*command.split(), cwd=folder, check=True).stderr
-    assert "two.edf: --rename names 'fsit', but its labels are" in warnings
-    assert "third.edf: training holds no pinch" in warnings
+    done = call_emgd(*command.split(), cwd=folder)
+    assert done.returncode == 0
+    assert "two.edf: --rename names 'fsit', but its labels are" in done.stderr
+    assert "third.edf: training holds no pinch" in done.stderr
 
 
 def test_the_version_is_told():
@@ -80,7 +81,7 @@ def test_the_version_is_told():
 )
 def test_bad_input_gets_one_message_and_changes_no_file(folder, command, message):
     before = {path: path.read_bytes() for path in folder.iterdir()}
-    done = run_emgd(*command.split(), cwd=folder)
+    done = call_emgd(*command.split(), cwd=folder)
     assert (done.returncode, done.stdout, len(done.stderr.splitlines())) == (2, "", 1)
     assert message in done.stderr
     assert {path: path.read_bytes() for path in folder.iterdir()} == before

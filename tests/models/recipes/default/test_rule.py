@@ -1,7 +1,6 @@
 """The default recipe on a signal that changes, and an arm that is busy."""
 
 import functools
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,13 +10,9 @@ from emgd.drivers import SimulatedWearer, read_recording
 from emgd.models import Label, LabelledSignal, Recognizer, adapt, replay, save_model, train
 from emgd.models.evaluation.events import score_events
 from tests.support.chunking import cuts
-from tests.support.studies import CYCLE, clips, performed, starts
+from tests.support.studies import CYCLE, changed, clips, performed, starts
 
 LEVELS = {"light": (10,), "medium": (30,), "firm": (90,)}
-
-
-def changed(signal, change):
-    return replace(signal, samples=change(signal.samples))
 
 
 def f1(model, signal, **options):
@@ -109,6 +104,11 @@ def test_the_simulated_wearers_daily_activity_is_learned_as_nothing():
     assert starts(replay(taught, LabelledSignal.of(wearer.record_daily_activity(20)))) == []
     cued = LabelledSignal.of(wearer.record(CYCLE, 1))
     assert starts(replay(taught, cued)) == [label.name for label in cued.labels]
+
+
+def test_real_taps_are_recognized(data_folder):
+    model = real_model(data_folder / "taps/sub-01_ses-1_run-1.edf")
+    assert f1(model, real(data_folder / "taps/sub-01_ses-1_run-2.edf")) >= 90
 
 
 @pytest.mark.parametrize(
