@@ -148,8 +148,8 @@ def test_flat_channels_and_labels_with_no_duration_are_explained(name):
     signal = performed()
     flat = dataclasses.replace(signal, samples=0 * signal.samples)
     marks = dataclasses.replace(signal, labels=tuple(Label(*x[:2], 0.0) for x in signal.labels))
-    for useless in (flat, marks):
-        with pytest.raises(ModelError, match="the labels mark no signal"):
+    for useless, message in ((flat, "every channel is flat"), (marks, "the labels mark no signal")):
+        with pytest.raises(ModelError, match=message):
             train([useless], name, channels=[1, 2])
 
 
