@@ -13,7 +13,7 @@ from emgd.models.recipes.default.states import REST_STATE, StateFilter, other_st
 
 # Evidence is in nats. Each 25 ms adds -log(1 - belief), less the drift and the doubts.
 _MOST_GAIN = 10.7
-_DRIFT, _SWITCH_DRIFT = 0.96, 1.7  # over log 2, so that an even split starts nothing
+_DRIFT, _SWITCH_DRIFT = 0.96, 1.3  # over log 2, so that an even split starts nothing
 _CAUTIONS = (0.0, 0.25, 0.5, 0.75, 1.0)
 _BY_CAUTION = (
     (0.0, 1.0, 2.4, 5.0, 10.0),  # the evidence that starts a brief gesture
@@ -74,7 +74,10 @@ class Detector:
         self._efforts: list[float] = dynamics.efforts.tolist()
         self._rises = [0.0, *dynamics.rises.tolist()]
         dips_s = dynamics.dips_s * (dynamics.dips_s > _SHORTEST_DIP_S * (n_channels > 1))
-        self._hangovers_s = [0.0, *np.minimum(_DIPS * dips_s, _LONGEST_HANGOVER_S).tolist()]
+        self._hangovers_s: list[float] = [
+            0.0,
+            *np.minimum(_DIPS * dips_s, _LONGEST_HANGOVER_S).tolist(),
+        ]
         brief, held, brief_s, held_s, self._doubt_weight = (
             float(np.interp(caution, _CAUTIONS, values)) for values in _BY_CAUTION
         )
@@ -109,13 +112,18 @@ class Detector:
         self._distances.discard()
         self._forget(REST_STATE)
 
+    @property
+    def hangover_s(self) -> float:
+        """How long the held gesture outlasts its muscles."""
+        return self._hangovers_s[self.gesture]
+
     def rest(self) -> None:
         """Take a step in which the gate is closed."""
         self._forget(REST_STATE)
         self._distances.follow(0, entropy=0.0)
         self._pass_time(entropy=0.0)
         self._quiet_s += self._step_s
-        if self.gesture and self._quiet_s > self._hangovers_s[self.gesture]:
+        if self.gesture and self._quiet_s > self.hangover_s:
             self._end()
 
     def step(self, seen: Observation, meter: EffortMeter, may_start: bool, may_learn: bool) -> None:
@@ -202,7 +210,7 @@ class Detector:
         self._quiet_s = self._quiet_s + step_s if beliefs[0] > _QUIET_BELIEF else 0.0
         is_disbelieved = beliefs[self.gesture] < _DISBELIEF
         self._disbelieved_s = self._disbelieved_s + step_s if is_disbelieved else 0.0
-        hangover_s = self._hangovers_s[self.gesture]
+        hangover_s = self.hangover_s
         if self._relaxed_s > _RELAXED_S + hangover_s:
             self._forget(self._other_state)  # or what is left of it would start it again
             return True

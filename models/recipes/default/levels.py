@@ -17,6 +17,7 @@ from emgd.models.recipes.default.states import REST_STATE, Examples, gesture_of_
 from emgd.models.signal.segmenter import Gate
 
 _GATE_WINDOW_S = 0.1
+_SWITCH_ENERGY = 9.0  # the highest that opens the gate of a one-gesture model
 _CLOSE_SHARE = 0.6  # of the energy that opens the gate
 _RISE_S, _EARLY_S = 0.4, 0.6  # the parts of a repetition that give its rise and its effort
 _DIP_SHARE = 0.2  # of the way from rest to a repetition's peak
@@ -123,6 +124,8 @@ def fit_gate(
     faint, usual = np.min(
         [np.percentile(energy[gestures == g], [10, 50]) for g in range(1, n_gestures + 1)], axis=0
     )
-    level = max(float(min(0.7 * faint, np.sqrt(usual))), 1e-3)  # rest is near 1
+    # Rest is near 1. A clear switch must also take contractions far fainter than it was taught.
+    between = min(np.sqrt(usual), _SWITCH_ENERGY if n_gestures == 1 else np.inf)
+    level = max(float(min(0.7 * faint, between)), 1e-3)
     window_samples = n_window * pattern.step_samples
     return Gate(window_samples, level, _CLOSE_SHARE * level, weights, baseline=baseline)

@@ -102,7 +102,10 @@ class DefaultDecider:
         self._window.push(corrected)
         self._n_steps += 1
         meter.step(self._window.powers)
-        self._amplitude += min(step_s / _STRENGTH_S, 1) * (meter.amplitude - self._amplitude)
+        smoothing_s = _STRENGTH_S
+        if meter.amplitude < self._amplitude:  # it must not sag in a dip that the hold outlasts
+            smoothing_s += 2 * detector.hangover_s
+        self._amplitude += min(step_s / smoothing_s, 1) * (meter.amplitude - self._amplitude)
         held, is_at_rest = detector.gesture, not is_open[-1]
         if is_at_rest or (self._n_steps - 0.5) * step_s < _SETTLING_S:
             detector.rest()
