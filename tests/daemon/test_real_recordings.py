@@ -7,7 +7,7 @@ import edfio
 import pytest
 
 from tests.support.daemon import Daemon, Subscriber
-from tests.support.programs import EMGD, hurry, run_emgd
+from tests.support.programs import EMGD, hurry, output_of
 
 STRETCH_S = 6
 
@@ -22,7 +22,7 @@ def cut_short(path, short_path):
 
 
 def replayed(path, model_path):
-    printed = run_emgd("replay", path, "--model", model_path, "--json").stdout.splitlines()
+    printed = output_of("replay", path, "--model", model_path, "--json").splitlines()
     return ["{event}/{gesture}".format(**json.loads(line)) for line in printed]
 
 
@@ -34,7 +34,7 @@ def test_live_equals_replay(data_folder, tmp_path, folder):
         tmp_path / "short.edf",
         tmp_path / "port",
     )
-    assert run_emgd("train", training, "-o", model_path).returncode == 0
+    output_of("train", training, "-o", model_path)
     n_samples = cut_short(unseen, short_path)
     options = ("--device", "text", "--port", port)
     with (

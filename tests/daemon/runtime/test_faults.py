@@ -346,9 +346,9 @@ def test_a_model_of_format_1_still_gets_the_clock_column_that_it_was_trained_wit
 
 
 def test_a_model_of_microvolts_starts_nothing_on_far_larger_counts(tmp_path):
-    lesson = SimulatedWearer().record(["fist", "open"], 3)
+    lesson = SimulatedWearer(4).record(["fist", "open"], 2)
     model = train([LabelledSignal(lesson.samples / 40, 1000, lesson.labels, unit="uV")])
-    device, wearer = SimulatedSerialDevice(load_profile("text"), 16), SimulatedWearer()
+    device, wearer = SimulatedSerialDevice(load_profile("text"), 4), SimulatedWearer(4)
     options = ("--device", "text", "--model", saved(model, tmp_path))
     with (
         device,

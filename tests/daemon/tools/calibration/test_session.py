@@ -167,7 +167,7 @@ def test_stopping_before_the_first_repetition_leaves_no_file(sit, tmp_path):
 
 @pytest.mark.parametrize("is_mended_later", [False, True])
 def test_a_dead_electrode_is_left_out_of_the_model(sit, is_mended_later):
-    pupil = Pupil(spoil=lambda samples: samples[:, 2].fill(2048))
+    pupil = Pupil(SimulatedWearer(6, 200.0), spoil=lambda samples: samples[:, 2].fill(2048))
     with sit(pupil) as session:
         finish(pupil, session)
         session.sequencer.answer("go-on")
@@ -176,11 +176,11 @@ def test_a_dead_electrode_is_left_out_of_the_model(sit, is_mended_later):
         pupil.spoil = lambda samples: None
         with sit(pupil, earlier=session.recordings) as session:
             finish(pupil, session)
-    assert load_model(fit(session.job(OPTIONS)).model).frontend.channels == (1, 2, *range(4, 17))
+    assert load_model(fit(session.job(OPTIONS)).model).frontend.channels == (1, 2, 4, 5, 6)
 
 
 def test_the_short_form_adapts_to_a_turned_band(sit):
-    pupil = Pupil()
+    pupil = Pupil(SimulatedWearer(8, 200.0))
     with sit(pupil) as session:
         finish(pupil, session)
     present = load_model(fit(session.job(OPTIONS)).model)
@@ -192,8 +192,8 @@ def test_the_short_form_adapts_to_a_turned_band(sit):
     assert outcome.headline == "Calibrated: 2 of 2 repetitions recognized"
     assert "none is left to hold out" in outcome.method
 
-    with pytest.raises(ModelError, match="has 8 channels, but the model expects 16"):
-        sit(Pupil(SimulatedWearer(8)), present=present)
+    with pytest.raises(ModelError, match="has 4 channels, but the model expects 8"):
+        sit(Pupil(SimulatedWearer(4, 200.0)), present=present)
 
 
 @pytest.mark.parametrize(("measured_hz", "rate_hz"), [(None, 1000), (1001.3, 1000), (871.4, 871)])

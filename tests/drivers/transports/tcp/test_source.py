@@ -124,9 +124,10 @@ def test_calibration_leaves_out_a_trignos_empty_slots(tmp_path, stream_name):
         samples[:] = reader.take(len(samples))
 
     pupil = Pupil(SimulatedWearer(16, 2000.0), spoil=pass_through_trigno)
+    plan = Plan(("fist", "open"), 2, has_movement=False)
     with (
         connected("trigno") as (device, reader),
-        Session(stream_name, Plan(("fist", "open"), 2), pupil.status, tmp_path) as session,
+        Session(stream_name, plan, pupil.status, tmp_path) as session,
     ):
         pupil.run(session.sequencer, take=session.take)
         session.sequencer.answer("go-on")

@@ -64,7 +64,7 @@ def test_a_libemg_folder_is_described_trained_and_replayed(ordinary_folder, tmp_
 
 
 def test_replay_follows_the_locks_of_a_daemons_recording(tmp_path):
-    lesson = SimulatedWearer().record(["fist", "open"], n_repetitions=3)
+    lesson = SimulatedWearer(4, 200.0).record(["fist", "open"], n_repetitions=3)
     save_model(train([LabelledSignal.of(lesson)]), tmp_path / "model.emgd")
     locks = (
         Annotation("emgd:lock", 0.5, 0),
