@@ -75,11 +75,13 @@ def render() -> str:
     blocks = [_INTRODUCTION]
     for name, command in commands.items():
         lines = [e.line for e in entries[name] if groups.get(e.group, {}).get(e.name) != e]
+        shared = []
         for group, members in groups.items():
             if used := [flag for flag, entry in members.items() if entry in entries[name]]:
                 link = f"[{group}](#{group.lower().replace(' ', '-')})"
                 has_all = members.keys() <= {e.name for e in entries[name] if e.group == group}
-                lines.append(f"- {link}: " + ("all" if has_all else f"`{' '.join(used)}`"))
+                shared.append(link if has_all else f"{link} `{' '.join(used)}`")
+        lines += [f"- {'; '.join(shared)}"] if shared else []
         summary = " ".join(command.help.partition("\n\n")[0].split())
         blocks += [f"## {name}", _usage(name, command) + summary, "\n".join(lines)]
     blocks.append("## Shared options")

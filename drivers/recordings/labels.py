@@ -10,7 +10,7 @@ from emgd.drivers.recordings.columns import listed
 from emgd.drivers.recordings.contents import Classes, Contents, Indices, Question, check_label_count
 from emgd.drivers.recordings.options import NONE, ReadOptions
 from emgd.drivers.recordings.recording import OWN_PREFIX, Annotation
-from emgd.drivers.text.names import natural_order as natural_order
+from emgd.drivers.text.names import natural_order
 
 _REST = re.compile(
     r"(hand.?)?(rest(ing)?|relax(ed)?|neutral|idle|baseline|none|nothing|null|n/a|nan|"

@@ -16,8 +16,8 @@ from emgd.daemon.errors import user_message
 from emgd.daemon.recording.loading import read_signals
 from emgd.daemon.runtime.model_store import store_model
 from emgd.daemon.wording import counted
-from emgd.drivers.recordings.labels import natural_order
 from emgd.drivers.recordings.options import ReadOptions
+from emgd.drivers.text.names import natural_order
 from emgd.models.errors import ModelError, list_a_few
 from emgd.models.evaluation.held_out import HeldOut, check_held_out, score_model
 from emgd.models.model import Model

@@ -18,9 +18,9 @@ from emgd.drivers.recordings.collection import (
     shared_rates_hz,
 )
 from emgd.drivers.recordings.contents import Question
-from emgd.drivers.recordings.labels import natural_order
 from emgd.drivers.recordings.options import ReadOptions
 from emgd.drivers.recordings.read import Inspection
+from emgd.drivers.text.names import natural_order
 from emgd.models.labelled import IGNORE
 
 Description = tuple[dict[str, Any], dict[str, str]]

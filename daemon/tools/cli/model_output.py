@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from emgd.models.labelled import LabelledSignal
     from emgd.models.model import Model
 
-Output = Annotated[
+OutputOption = Annotated[
     Path, typer.Option("--output", "-o", metavar="MODEL", help="The model file to write.")
 ]
 

@@ -5,14 +5,16 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
-Command = Callable[..., None]
+CommandFunction = Callable[..., None]
 
 
-def option_group(parameter: str, build: Callable[..., object]) -> Callable[[Command], Command]:
+def option_group(
+    parameter: str, build: Callable[..., object]
+) -> Callable[[CommandFunction], CommandFunction]:
     """A decorator: a command gains the options of ``build``, and its result as ``parameter``."""
     added = inspect.signature(build).parameters
 
-    def decorate(command: Command) -> Command:
+    def decorate(command: CommandFunction) -> CommandFunction:
         kept = [
             one for one in inspect.signature(command).parameters.values() if one.name != parameter
         ]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from emgd.daemon.errors import UsageError
-from emgd.daemon.tools.cli.option_group import Command, option_group
+from emgd.daemon.tools.cli.option_group import CommandFunction, option_group
 from emgd.models.recipes.options import RecipeOptions
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ Mains = Annotated[
 ]
 
 
-def recipe_option_group(default_recipe: str) -> Callable[[Command], Command]:
+def recipe_option_group(default_recipe: str) -> Callable[[CommandFunction], CommandFunction]:
     """A decorator that gives a command these options, in place of ``recipe_options``."""
 
     def build(

@@ -20,7 +20,7 @@ from emgd.daemon.tools.reports.content import (
 )
 from emgd.daemon.tools.reports.held_out import confusion_table
 from emgd.daemon.wording import counted
-from emgd.drivers.recordings.labels import natural_order
+from emgd.drivers.text.names import natural_order
 from emgd.models.evaluation.channels import listed
 from emgd.models.evaluation.confusion import Confusion
 from emgd.models.evaluation.diagnostics import Trace, trace_fold, trace_from, view_features

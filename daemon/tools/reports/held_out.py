@@ -6,7 +6,7 @@ from emgd.daemon.errors import user_message
 from emgd.daemon.tools.reports.content import Table, divided_note, number, short_keys
 from emgd.daemon.tools.reports.terminal import print_table, print_text
 from emgd.daemon.wording import counted
-from emgd.drivers.recordings.labels import natural_order
+from emgd.drivers.text.names import natural_order
 from emgd.models.evaluation.confusion import Confusion
 from emgd.models.evaluation.held_out import HeldOut
 

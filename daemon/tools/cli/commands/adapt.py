@@ -7,7 +7,13 @@ import typer
 
 from emgd.daemon.errors import UsageError
 from emgd.daemon.recording.loading import read_signals
-from emgd.daemon.tools.cli.model_output import Ignored, Output, check_output, describe, read_ignored
+from emgd.daemon.tools.cli.model_output import (
+    Ignored,
+    OutputOption,
+    check_output,
+    describe,
+    read_ignored,
+)
 from emgd.daemon.tools.cli.read_options import with_read_options
 from emgd.drivers.recordings.options import ReadOptions
 
@@ -15,7 +21,7 @@ from emgd.drivers.recordings.options import ReadOptions
 @with_read_options
 def command(
     model: Annotated[Path, typer.Option("--model", metavar="MODEL", help="The model to refit.")],
-    output: Output,
+    output: OutputOption,
     read_options: ReadOptions,
     files: Annotated[
         list[Path] | None, typer.Argument(metavar="FILE", help="Labelled recordings from today.")

@@ -7,7 +7,13 @@ from typing import Annotated
 import typer
 
 from emgd.daemon.recording.loading import read_signals
-from emgd.daemon.tools.cli.model_output import Ignored, Output, check_output, describe, read_ignored
+from emgd.daemon.tools.cli.model_output import (
+    Ignored,
+    OutputOption,
+    check_output,
+    describe,
+    read_ignored,
+)
 from emgd.daemon.tools.cli.read_options import with_read_options
 from emgd.daemon.tools.cli.recipe_options import with_recipe_options
 from emgd.drivers.recordings.options import ReadOptions
@@ -21,7 +27,7 @@ def command(
     files: Annotated[
         list[Path], typer.Argument(metavar="FILE", help="Labelled recordings, or folders of them.")
     ],
-    output: Output,
+    output: OutputOption,
     recipe_options: RecipeOptions,
     read_options: ReadOptions,
     one_gesture: Annotated[
