@@ -143,9 +143,10 @@ def gesture_labels(
 
 def _which_is_rest(classes: Classes, names: Sequence[str]) -> Question:
     example = "0" if "0" in names else "LABEL"
+    which = "whether" if len(names) == 1 else "which of"
     return Question(
         "--rest",
-        f"{classes.origin} does not say which of {listed(names)} is rest. "
+        f"{classes.origin} does not say {which} {listed(names)} is rest. "
         f"Pass --rest {example} (or a list, or none)",
         "labels",
     )

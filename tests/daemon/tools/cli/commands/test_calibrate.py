@@ -144,6 +144,11 @@ def test_a_bad_model_reaches_the_running_daemon_only_if_the_wearer_insists(tmp_p
         assert load_model(re.search(r"Previous model: (.*)", terminal.text)[1]).gestures == GESTURES
 
 
+def test_the_simulated_wearer_takes_the_device_that_is_asked_for():
+    with Terminal("calibrate", "--simulate", "--device", "envelope") as terminal:
+        terminal.expect("1 × 2000 Hz")
+
+
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
@@ -151,6 +156,7 @@ def test_a_bad_model_reaches_the_running_daemon_only_if_the_wearer_insists(tmp_p
         (("--short", "--device", "text"), "there is no usable one"),
         (("--short", "--recipe", "default", "--channels", "1"), "Leave out --recipe, --channels"),
         (("--device", "no-such-board"), "no-such-board"),
+        (("--simulate", "--device", "myo"), "text, envelope, sleeve"),
     ],
 )
 def test_bad_input_gets_one_message(words, cause, stream_name):
