@@ -11,19 +11,31 @@ from emgd.drivers.profiles.load import load_profile
 from emgd.models import LabelledSignal, adapt, load_model, replay
 
 FOLDER = Path(__file__).with_name("format-1")
-EVENTS = json.loads((FOLDER / "events.json").read_text())
+MODELS = sorted(FOLDER.parent.glob("format-*/*.emgd"))
 
 
-@pytest.mark.parametrize("name", EVENTS)
-def test_a_model_gives_the_events_that_it_gave(name):
-    signal = LabelledSignal.of(read_recording(FOLDER / f"{name.partition('-')[0]}.edf"))
-    assert [list(event[:3]) for event in replay(load_model(FOLDER / name), signal)] == EVENTS[name]
+def recorded(model_path):
+    kind = model_path.name.partition("-")[0]
+    return LabelledSignal.of(read_recording(model_path.with_name(f"{kind}.edf")))
 
 
-def test_a_model_still_adapts():
-    signal = LabelledSignal.of(read_recording(FOLDER / "raw.edf"))
-    events = replay(adapt(load_model(FOLDER / "raw-default.emgd"), [signal]), signal)
-    assert [event.gesture for event in events] == ["fist", "fist", "open", "open"]
+def name_of(path):
+    return f"{path.parent.name}/{path.name}"
+
+
+@pytest.mark.parametrize("path", MODELS, ids=name_of)
+def test_a_model_gives_the_events_that_it_gave(path):
+    events = replay(load_model(path), recorded(path), locked=False)
+    stored = json.loads(path.with_name("events.json").read_text())[path.name]
+    assert [list(event[:3]) for event in events] == stored
+
+
+@pytest.mark.parametrize("path", [path for path in MODELS if "default" in path.name], ids=name_of)
+def test_a_model_still_adapts(path):
+    model, signal = load_model(path), recorded(path)
+    events = replay(adapt(model, [signal]), signal, locked=False)
+    names = [label.name for label in signal.labels if label.name != model.wake_gesture]
+    assert [event.gesture for event in events if event.kind == "start"] == names
 
 
 def test_a_configuration_and_its_profile_open():
