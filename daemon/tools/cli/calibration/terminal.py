@@ -189,7 +189,11 @@ def _cue(session: Session, subscription: Subscription, console: Console) -> Wear
             if session.sequencer.question or session.sequencer.is_done:
                 return session.sequencer.question
             prompt = session.sequencer.prompt()
-            words = (f"{prompt.verb}: {prompt.subject}.", prompt.hint, prompt.note)
+            words = (
+                f"{prompt.verb}: {prompt.subject}.",
+                prompt.hint and f"{prompt.hint}.",
+                prompt.note,
+            )
             if console.is_interactive:
                 if words != shown or abs(prompt.left_s - shown_left_s) >= _REDRAW_S:
                     live.update(_panel(prompt), refresh=True)
