@@ -4,6 +4,7 @@ All are causal and bounded, and live in the recognizer alone. The stored model n
 """
 
 import math
+from collections import deque
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from emgd.models.labelled import Floats
 from emgd.models.recipes.default.features import EnvelopePattern
 
 _REST_FALL_S, _REST_RISE_S = 0.15, 5.0  # so that it keeps to the lower edge of the signal
+_LASTING_S = 1.0  # the median over this long is followed, so that a knock or a glitch is not
 _FARTHEST_REST = 3.0  # from the trained level, in floors, each a twentieth of the range
 _REST_GAINS = (0.35, 0.7)  # lower is a lead that came off, and higher is the usual wander
 _GAIN_CREEP_PER_S = 0.02  # how fast the lowest rest, as a share of training's, is forgotten
@@ -57,10 +59,13 @@ class RestFollower:
         self._highest = pattern.baseline + _FARTHEST_REST * pattern.floor
         self._shows_gain = bool((pattern.baseline > 0).all())
         self._gain = self._share = self._lowest_share = 1.0
+        n_kept = max(round(_LASTING_S / step_s), 1)
+        self._levels = deque([pattern.baseline] * n_kept, maxlen=n_kept)
 
     def learn(self, block: Floats) -> None:
         """Take (step_samples, n_channels) in which no muscle is thought to work."""
-        level = block.sum(axis=0) / len(block)
+        self._levels.append(block.sum(axis=0) / len(block))
+        level = np.sort(self._levels, axis=0)[len(self._levels) // 2]
         change = level - self._rest
         rest = self._rest + np.where(change < 0, self._fall, self._rise) * change
         self._rest = np.minimum(np.maximum(rest, self._lowest), self._highest)

@@ -61,6 +61,13 @@ def test_a_slow_drift_of_an_envelopes_rest_starts_nothing():
     assert starts(replay(model, drifting)) == []
 
 
+@pytest.mark.parametrize("dip_s", [0.05, 0.2, 0.4])
+def test_a_brief_dip_of_an_envelope_is_not_taken_for_a_lower_gain(dip_s):
+    signal = performed(["light", "medium"], gains=LEVELS, is_envelope=True, seed=1)
+    signal.samples[200 : 200 + round(dip_s * signal.rate_hz)] *= 0.4
+    assert starts(replay(one_channel(), signal)) == ["light", "medium"]
+
+
 def test_a_faint_board_is_read_by_its_ripple():
     def faint(seed):
         signal = performed(["grip"] * 8, gains={"grip": (6,)}, colour=0, seed=seed)

@@ -160,7 +160,8 @@ def test_the_simulated_wearer_takes_the_device_that_is_asked_for():
     ],
 )
 def test_bad_input_gets_one_message(words, cause, stream_name):
-    result = run_emgd("calibrate", "--name", stream_name, *words)
+    named = () if "--simulate" in words else ("--name", stream_name)
+    result = run_emgd("calibrate", *named, *words)
     assert (result.returncode, result.stdout) == (2, "")
     assert cause in result.stderr
     assert "Traceback" not in result.stderr
