@@ -16,14 +16,14 @@ _MOST_GAIN = 10.7
 _DRIFT, _SWITCH_DRIFT = 0.96, 1.3  # over log 2, so that an even split starts nothing
 _CAUTIONS = (0.0, 0.25, 0.5, 0.75, 1.0)
 _BY_CAUTION = (
-    (0.0, 1.0, 2.4, 5.0, 10.0),  # the evidence that starts a brief gesture
+    (0.0, 1.5, 3.7, 6.0, 10.0),  # the evidence that starts a brief gesture
     (0.0, 1.5, 3.7, 8.0, 18.0),  # a held one
     (0.0, 0.0, 0.0, 0.12, 0.17),  # how long a brief gesture must have been the likeliest, in s
     (0.0, 0.0, 0.0, 0.3, 0.48),  # a held one; waiting costs fewer gestures than more evidence
     (0.6, 0.85, 1.0, 1.0, 1.0),  # the weight of the doubts
 )
 _BRIEF_TO_HELD_S = (1.0, 1.75)  # the length of a usual repetition in training
-_SWITCH_SHARE = 0.2  # of a brief gesture's evidence, for the one gesture of a one-channel switch
+_SWITCH_SHARE = 0.13  # of a brief gesture's evidence, for the one gesture of a one-channel switch
 # More evidence is needed to replace a gesture, and with one channel, whose gestures differ only
 # in the level that they reach.
 _CHANGE, _ONE_CHANNEL = 13.0, 5.3
@@ -45,7 +45,7 @@ _QUIET_BELIEF, _QUIET_S = 0.975, 0.03  # in no gesture
 _DISBELIEF, _DISBELIEVED_S = 0.02, 0.54  # in the gesture, when something unknown took over
 _RELAXED_SHARE, _RELAXED_S = 0.26, 0.06  # of the amplitude's recent peak over rest
 _PEAK_S = (0.08, 0.4)  # how fast that peak rises, and falls
-_DIPS, _LONGEST_HANGOVER_S = 1.5, 0.8  # the hangover bridges the dips that training showed
+_DIPS, _LONGEST_HANGOVER_S = 1.5, 1.2  # the hangover bridges the dips that training showed
 _SHORTEST_DIP_S = 0.16  # with several channels, the state filter bridges shorter ones itself
 
 _STEADY_BELIEF, _LONGEST_ONSET_S = 0.98, 1.0  # for the time at which a gesture began to show
