@@ -74,7 +74,7 @@ def calibrate(setting: Setting, plan: Plan, earlier: list[Path], options: Recipe
                     record(session, subscription, console)
         with console.status("Training. You can move freely now"):
             outcome = fit_apart(session.job(options))
-        return _conclude(outcome, setting, session, console)
+        return _conclude(outcome, setting, session, earlier, console)
     except KeyboardInterrupt:
         print_text(f"\nStopped. {_way_on(session, earlier)}", console)
         return STOPPED_STATUS
@@ -116,7 +116,9 @@ def _introduce(session: Session, status: Status, console: Console) -> None:
     choose("Press Enter to start.", (), console)
 
 
-def _conclude(outcome: Outcome, setting: Setting, session: Session, console: Console) -> int:
+def _conclude(
+    outcome: Outcome, setting: Setting, session: Session, earlier: list[Path], console: Console
+) -> int:
     results = Console(highlight=False)
     print_text(f"\n{outcome.headline}", results, "bold green" if outcome.is_good else "bold red")
     print_text(f"{outcome.method}\n", results)
@@ -130,7 +132,8 @@ def _conclude(outcome: Outcome, setting: Setting, session: Session, console: Con
         print_text(note, results, "yellow")
     fates = [withhold(outcome)]
     question = f"Careful: {risk(outcome)}. Use it anyway? [y/N]"
-    if outcome.is_good or choose(question, ("n", "y"), console) == "y":
+    is_wanted = outcome.is_good or choose(question, ("n", "y"), console) == "y"
+    if is_wanted:
         fates = _hand_over(outcome, setting)
     for fate in fates:
         print_text(fate.message, results, "bold")
@@ -139,6 +142,9 @@ def _conclude(outcome: Outcome, setting: Setting, session: Session, console: Con
             print_text(f"  Previous model: {fate.previous}", results)
     for recording in outcome.recordings:
         print_text(f"  Recording:      {recording}", results)
+    if not is_wanted:
+        command = _resume_command(session, earlier)
+        print_text(f"\nTo be asked again: {command}", results)
     if not all(fate.is_in_use for fate in fates):
         return NOT_IN_USE_STATUS
     print_text(f"\nNext: {setting.next_step}", results)
@@ -160,9 +166,12 @@ def _hand_over(outcome: Outcome, setting: Setting) -> list[Handover]:
 def _way_on(session: Session | None, earlier: list[Path]) -> str:
     if session is None or not session.recordings:
         return ""
+    return f"{session.summary()}\nGo on with: {_resume_command(session, earlier)}"
+
+
+def _resume_command(session: Session, earlier: list[Path]) -> str:
     added = [word for path in session.recordings[len(earlier) :] for word in ("--resume", path)]
-    command = shlex.join(["emgd", *sys.argv[1:], *map(str, added)])
-    return f"{session.summary()}\nGo on with: {command}"
+    return shlex.join(["emgd", *sys.argv[1:], *map(str, added)])
 
 
 def record(session: Session, subscription: Subscription, console: Console) -> None:

@@ -137,7 +137,8 @@ def test_a_bad_model_reaches_the_running_daemon_only_if_the_wearer_insists(tmp_p
         assert "The new model is not in use" in unattended.stdout
         assert worn.daemon.status().model.gestures == GESTURES
 
-        with Terminal(*words) as terminal:
+        again = re.search(r"To be asked again: emgd (.*)", unattended.stdout)[1]
+        with Terminal(*shlex.split(again)) as terminal:
             terminal.answer("Use it anyway?", "y")
             assert terminal.finish() == 0
         assert worn.daemon.status().model.gestures == ("a", "b")
