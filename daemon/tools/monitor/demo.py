@@ -5,6 +5,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import suppress
+from typing import NamedTuple
 
 from emgd.daemon.control import NoDaemonError, read_status
 from emgd.daemon.tools.calibration.cues import follow_cues
@@ -16,6 +17,12 @@ _HOLD_RANGE_S = (1.0, 2.0)
 _REST_S = 1.1
 _BUSY_S = 4.0
 _FORCE_RANGE = (0.75, 1.15)
+_TAP_S = 0.4
+"""Each contraction of a double tap, and the rest between them."""
+
+
+class _DoubleTap(NamedTuple):
+    gesture: str
 
 
 def serve_demo(rig: Rig, http_port: int | None) -> None:
@@ -42,7 +49,12 @@ def _idle(rig: Rig, is_cued: threading.Event, is_over: threading.Event) -> None:
     for cue in _day(rig.name):
         if is_over.wait(_REST_S):
             return
-        if cue and not is_cued.is_set():
+        if isinstance(cue, _DoubleTap):
+            for step in (cue.gesture, None, cue.gesture, None):
+                if not is_cued.is_set():
+                    rig.perform(step)
+                    is_cued.wait(_TAP_S)
+        elif cue and not is_cued.is_set():
             if cue in (IGNORE, rig.wake):
                 rig.perform(cue)
             else:
@@ -51,8 +63,11 @@ def _idle(rig: Rig, is_cued: threading.Event, is_over: threading.Event) -> None:
             rig.perform(None)
 
 
-def _day(name: str) -> Iterator[str | None]:
-    """Endlessly: unlock, make each gesture, lock, and do other things. None is a pause."""
+def _day(name: str) -> Iterator[str | _DoubleTap | None]:
+    """Endlessly: unlock, make each gesture, lock, and do other things. None is a pause.
+
+    A lone gesture is also tapped twice, which turns the bridge's one-channel map round.
+    """
     while True:
         yield None
         with suppress(NoDaemonError):
@@ -60,6 +75,9 @@ def _day(name: str) -> Iterator[str | None]:
             if model := status.model:
                 wake = model.wake_gesture
                 yield wake if status.locked else None
-                yield from (gesture for gesture in model.gestures if gesture != wake)
+                gestures = [gesture for gesture in model.gestures if gesture != wake]
+                yield from gestures
+                if len(gestures) == 1:
+                    yield _DoubleTap(gestures[0])
                 yield None if read_status(name).locked else wake
                 yield IGNORE
