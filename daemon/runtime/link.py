@@ -26,6 +26,7 @@ _GAIN_S = 0.004  # the fall in lateness that shows a backlog draining
 _SETBACK_S, _SETBACK_LASTS_S = 0.015, 0.3  # a rise in lateness that is more than jitter
 _PATIENCE_S, _NEW_LINK_PATIENCE_S, _LONGEST_PATIENCE_S = 0.8, 0.3, 2.0
 _PATIENCE_AFTER_SETBACK_S = 1.5
+_CREST_S = (0.1, 0.35)  # after a mark; lateness that was still rising then is at its highest here
 
 
 class LinkState(Enum):
@@ -262,6 +263,8 @@ class _Recovery:
         is_burst = last_arrival_s - self._resumed_s < cycle_s / 2
         is_whole = abs(lateness_s - self._stalled_lateness_s) < cycle_s / 4
         self.lump_s = cycle_s if is_burst and is_whole else 0.0
+        if lateness_s > self._stalled_lateness_s + _ON_TIME_S:  # a trickle, in stalls
+            self._patience_s = max(self._patience_s, _PATIENCE_AFTER_SETBACK_S)
         self._stalled_s, self._stalled_lateness_s = last_arrival_s, max(lateness_s, 0.0)
 
     def trend_s(self, lateness_s: float, now_s: float) -> float:
@@ -274,6 +277,10 @@ class _Recovery:
         if now_s - self._resumed_s > self.lump_s:
             self.lump_s = 0.0  # the flow is even again
         level_for_s = now_s - self._marked_s
+        if _CREST_S[0] < level_for_s < _CREST_S[1]:
+            self._crest_s = min(self._crest_s, lateness_s)
+        elif self._crest_s < self._least_s + _SETBACK_S:  # too small a rise to be a setback
+            self._least_s, self._crest_s = max(self._least_s, self._crest_s), math.inf
         if lateness_s < self._least_s - _GAIN_S - self.drift * level_for_s:
             # A backlog that drains slowly shows it seldom, so it earns a longer wait.
             self._patience_s = min(self._patience_s + level_for_s / 2, _LONGEST_PATIENCE_S)
@@ -289,3 +296,4 @@ class _Recovery:
 
     def _mark(self, lateness_s: float, now_s: float) -> None:
         self._least_s, self._marked_s, self._near_least_s = lateness_s, now_s, now_s
+        self._crest_s = math.inf

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+from emgd.daemon.runtime.clock import SampleClock
+from emgd.daemon.runtime.link import Link
 from tests.support.ordeal import World
 
 
@@ -70,6 +72,19 @@ def test_a_backlog_that_begins_during_an_overload_is_judged_like_any_other(world
     world.play(20, until=lambda: "ready" in world.markers(since))
     assert (world.markers(since)[0], world.markers()[-1]) == ("fault/overload", "ready")
     assert world.now_s - world.taken_s[-1] < 0.08
+
+
+def test_lateness_that_rises_a_little_and_then_slowly_falls_is_not_level():
+    link, clock = Link("the device", lambda *_: None), SampleClock(200)
+    link.pace_by(clock)
+    for arrival_s in 0.02 * np.arange(151):
+        clock.advance(4, arrival_s)
+        link.count(4, 0, arrival_s)
+    link.check(3.4)
+    link.count(1, 0, 3.5)
+    for arrival_s in 3.534 + 0.0195 * np.arange(200):  # 14 ms later still, then gaining 2.5%
+        link.count(4, 0, arrival_s)
+        assert not link.is_on_time
 
 
 def test_a_backlog_that_comes_at_once_keeps_its_true_stamps(world):
