@@ -21,7 +21,9 @@ _EFFORT, _RAW_CONTACT, _ENVELOPE_CONTACT = 0.8, 0.3, 0.6
 _ONE_CHANNEL_EFFORT = 0.2  # its level is all that tells gestures apart
 _UNKNOWN_CONTACT = 1.6  # so far that the result is no trained gesture
 _SWITCH_CONTRAST = 1.2  # the least log power over rest to which a switch's gesture is weakened
+_TWITCH_RISE, _TWITCH_MARGIN = 1.0, 0.5  # in log power too
 # Shares of the draws.
+_FEWEST_TWITCHES = 0.005
 _TURNED_SHARE, _SPLICED_SHARE, _UNKNOWN_SHARE = 0.35, 0.3, 0.12
 _SLIGHT_TURN = 0.2  # the other draws are turned by this part of the full amount
 
@@ -48,7 +50,7 @@ def draw(
     if n_channels == 1:
         patterns[:, :n_levels] += rng.normal(0, _ONE_CHANNEL_EFFORT, (count, 1, 1))
         if n_gestures == 1 and not isinstance(pattern, RawPattern):
-            _weaken(patterns, is_gesture, rng)
+            _weaken(patterns, states, rng)
         return patterns, states
     is_unknown = is_gesture & (np.arange(count) > (1 - _UNKNOWN_SHARE) * count)
     contact = _RAW_CONTACT if isinstance(pattern, RawPattern) else _ENVELOPE_CONTACT
@@ -58,13 +60,18 @@ def draw(
     return patterns, np.where(is_unknown, other_state(n_gestures), states)
 
 
-def _weaken(patterns: Patterns, is_gesture: NDArray[np.bool_], rng: np.random.Generator) -> None:
-    """An envelope switch takes any contraction that stands clear of rest, however faint."""
-    levels = patterns[:, 0, 0]
+def _weaken(patterns: Patterns, states: States, rng: np.random.Generator) -> None:
+    """An envelope switch takes any contraction that stands clear of rest and of ``ignore``."""
+    levels, is_gesture = patterns[:, 0, 0], gesture_of_state(1)[states] > 0
     if is_gesture.all():
         return
     rest = np.median(levels[~is_gesture])
-    room = (levels - rest - _SWITCH_CONTRAST).clip(0) * is_gesture
+    faintest = rest + _SWITCH_CONTRAST
+    # Letting go is other movement too, but it only falls.
+    is_twitch = (states == other_state(1)) & (patterns[:, 1:, 0].mean(axis=1) > _TWITCH_RISE)
+    if is_twitch.mean() > _FEWEST_TWITCHES:
+        faintest = max(faintest, np.percentile(levels[is_twitch], 90) + _TWITCH_MARGIN)
+    room = (levels - faintest).clip(0) * is_gesture
     drops = (room * rng.random(len(room)) ** 2)[:, None, None]
     patterns[:, 1:] *= 1 - drops / np.maximum(levels - rest, 1)[:, None, None]
     patterns[:, :1] -= drops

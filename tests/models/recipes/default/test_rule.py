@@ -1,6 +1,7 @@
 """The default recipe on a signal that changes, and an arm that is busy."""
 
 import functools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -66,6 +67,18 @@ def test_a_brief_dip_of_an_envelope_is_not_taken_for_a_lower_gain(dip_s):
     signal = performed(["light", "medium"], gains=LEVELS, is_envelope=True, seed=1)
     signal.samples[200 : 200 + round(dip_s * signal.rate_hz)] *= 0.4
     assert starts(replay(one_channel(), signal)) == ["light", "medium"]
+
+
+def test_a_switch_takes_faint_twitches_unless_taught_to_ignore_them():
+    def made(name, gain, **more):
+        return performed([name] * 8, gains={name: (gain,)}, is_envelope=True, **more)
+
+    grips, twitches = made("grip", 30), made("twitch", 6, hold_s=0.3, seed=1)
+    fidgets = replace(made("twitch", 6, hold_s=0.3), labels=(Label("ignore", 1, 15),))
+    assert len(starts(replay(train([grips], one_gesture=True), twitches))) == 8
+    taught = train([grips, fidgets], one_gesture=True)
+    assert starts(replay(taught, twitches)) == []
+    assert starts(replay(taught, made("grip", 15, seed=1))) == ["grip"] * 8
 
 
 def test_a_faint_board_is_read_by_its_ripple():
