@@ -171,7 +171,7 @@ def plot(folders: dict[str, dict[str, ProtocolScore]], path: Path) -> None:
         axes.margins(0.15)
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(alpha=0.25)
-        axes.legend(loc="lower right")
+        axes.legend(loc="best")
     figure.savefig(path, dpi=120)
 
 
