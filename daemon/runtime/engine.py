@@ -222,7 +222,8 @@ class Engine:
         if link.is_on_time and not was_on_time:
             clock.forget_recent_rates()
         has_caught_up_at_once = was_silent and link.state is LinkState.SETTLING
-        if (was_silent or link.is_on_time) and not (was_on_time or has_caught_up_at_once):
+        is_adrift = (was_silent or link.is_on_time) and not (was_on_time or has_caught_up_at_once)
+        if is_adrift:
             clock.restart()
         clock.advance(n_lost + len(samples), arrival_s, link.is_on_time)
         tally.samples += len(samples)
@@ -235,7 +236,8 @@ class Engine:
             self._begin(self._device_rate_hz())
             return
 
-        self._stamper.add(delivery, clock, link.is_on_time and before is not LinkState.DOWN)
+        is_sure = link.is_on_time and not is_adrift and before is not LinkState.DOWN
+        self._stamper.add(delivery, clock, is_sure)
         unbroken = self._cross_gap(delivery, n_missing, before)
         self.history.add(samples)
         self._recognize(unbroken, arrival_s)

@@ -87,6 +87,18 @@ def test_lateness_that_rises_a_little_and_then_slowly_falls_is_not_level():
         assert not link.is_on_time
 
 
+def test_a_late_burst_after_a_counted_loss_keeps_its_true_stamps():
+    world, taken_s = World(is_envelope=True), [100.0]
+    world.ring.on_connect(world.info)
+    for n_lost, late_s in [*100 * [(0, 0)], (0, 0.03), (24, 0.04), (0, 0.01), *50 * [(0, 0)]]:
+        taken_s += (taken_s[-1] + (n_lost + np.arange(1, 9)) / 200).tolist()
+        world.now_s = taken_s[-1] + late_s
+        world.ring.on_samples(world.arm.read(8), n_lost)
+        for item in world.ring.take():
+            world.engine.handle(item)
+    assert world.stamps_s == pytest.approx(taken_s[1:], abs=0.01)
+
+
 def test_a_backlog_that_comes_at_once_keeps_its_true_stamps(world):
     with world.troubled("stalled"):
         world.play(1.0)
