@@ -247,6 +247,7 @@ class _Recovery:
         """The time between lumps, if the samples come in lumps."""
         self._patience_s = patience_s
         self._stalled_s, self._stalled_lateness_s = -math.inf, math.inf
+        self._least_s = self._crest_s = self._marked_s = 0.0
         self.resume(0.0, 0.0)
 
     @property
