@@ -31,6 +31,12 @@ def random_samples(profile, n_samples, n_channels=2, seed=0):
     return (counts - layout.form.offset) * layout.form.scale
 
 
+def random_signal(profile, n_channels=2):
+    """Gives the next n of one endless series, which is the same however many each call takes."""
+    rng = np.random.default_rng(0)
+    return lambda n_samples: random_samples(profile, n_samples, n_channels, rng)
+
+
 def cut(data, places):
     edges = [0, *sorted(place % (len(data) + 1) for place in places), len(data)]
     return [data[first:stop] for first, stop in pairwise(edges)]

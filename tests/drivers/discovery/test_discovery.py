@@ -17,7 +17,7 @@ from emgd.drivers.simulation.encoder import PacketEncoder
 from emgd.drivers.simulation.serial_device import SimulatedSerialDevice
 from emgd.drivers.transports import byte_stream
 from emgd.drivers.transports.serial import port as serial_port
-from tests.support.decoding import random_samples, variant
+from tests.support.decoding import random_samples, random_signal, variant
 from tests.support.programs import need_program
 from tests.support.sources import reachable
 
@@ -33,7 +33,7 @@ def _impatient(monkeypatch):
 
 @contextmanager
 def streaming(device):
-    with reachable(device), device.playing(lambda n: random_samples(device.profile, n)):
+    with reachable(device), device.playing(random_signal(device.profile)):
         yield device
 
 

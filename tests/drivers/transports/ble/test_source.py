@@ -15,7 +15,7 @@ from emgd.drivers.simulation.ble_device import SimulatedBleDevice
 from emgd.drivers.source import LinkCounters
 from emgd.drivers.transports.ble import connection
 from emgd.drivers.transports.ble import source as ble_source
-from tests.support.decoding import cut, random_samples
+from tests.support.decoding import cut, random_samples, random_signal
 from tests.support.programs import need_program, wait_until
 from tests.support.sources import Reader, connected, passes, reachable
 
@@ -139,14 +139,14 @@ def test_a_link_is_refused_while_another_emgd_has_it_and_taken_over_once_that_is
     sleeve, other_process, impatient
 ):
     assert sleeve.wait_for_reader(30)
-    with sleeve.playing(lambda n: random_samples(SLEEVE, n)), Reader(SLEEVE) as reader:
+    with sleeve.playing(random_signal(SLEEVE)), Reader(SLEEVE) as reader:
         assert "in use by another emgd" in reader.fault("busy")
         other_process.kill()
         assert reader.take(10)
 
 
 def test_silence_on_a_live_link_leads_to_a_new_one(sleeve, impatient):
-    with sleeve.playing(lambda n: random_samples(SLEEVE, n)), Reader(SLEEVE) as reader:
+    with sleeve.playing(random_signal(SLEEVE)), Reader(SLEEVE) as reader:
         reader.take(10)
         sleeve.is_silent = True
         assert "connected but silent" in reader.fault("no-data")
@@ -160,7 +160,7 @@ def test_it_comes_back_after_each_kind_of_outage(sleeve, impatient):
         (lambda: sleeve.set_powered(False), lambda: sleeve.set_powered(True), "power on"),
         (lambda: sleeve.fail_connects("refuse"), lambda: sleeve.fail_connects(None), "refused"),
     ]
-    with sleeve.playing(lambda n: random_samples(SLEEVE, n)), Reader(SLEEVE) as reader:
+    with sleeve.playing(random_signal(SLEEVE)), Reader(SLEEVE) as reader:
         for begin, end, words in outages:
             reader.take(10)
             begin()
@@ -175,13 +175,13 @@ def test_it_comes_back_after_bluez_crashes(sleeve, impatient):
     with Reader(SLEEVE) as reader:
         assert sleeve.wait_for_reader(30)
         sleeve.crash_bluez()
-        with sleeve.playing(lambda n: random_samples(SLEEVE, n)):
+        with sleeve.playing(random_signal(SLEEVE)):
             assert reader.take(10)
 
 
 def test_a_small_mtu_is_named(sleeve, impatient):
     sleeve.mtu = 23
-    with sleeve.playing(lambda n: random_samples(SLEEVE, n)), Reader(SLEEVE) as reader:
+    with sleeve.playing(random_signal(SLEEVE)), Reader(SLEEVE) as reader:
         assert "MTU of 247" in reader.fault("no-frames")
         assert reader.rows == []
 
@@ -207,7 +207,7 @@ def test_an_error_in_the_sink_ends_the_run(sleeve):
         def on_samples(self, samples, n_lost):
             raise OSError("a bug")
 
-    with sleeve.playing(lambda n: random_samples(SLEEVE, n)), pytest.raises(OSError, match="bug"):
+    with sleeve.playing(random_signal(SLEEVE)), pytest.raises(OSError, match="bug"):
         open_source(SLEEVE).run(Failing(SLEEVE))
     assert sleeve.n_subscriptions == 0
 
@@ -235,7 +235,7 @@ def test_the_named_adapter_is_used_and_no_other(impatient):
         with Reader(SLEEVE, adapter="hci2") as reader:
             assert "no Bluetooth adapter hci2" in reader.fault("no-bluetooth")
         with (
-            sleeve.playing(lambda n: random_samples(SLEEVE, n)),
+            sleeve.playing(random_signal(SLEEVE)),
             Reader(SLEEVE, adapter="hci1") as reader,
         ):
             assert reader.take(10)

@@ -14,7 +14,7 @@ from emgd.drivers.source import SignalInfo
 from emgd.drivers.transports import byte_stream
 from emgd.drivers.transports.serial import port as serial_port
 from emgd.drivers.transports.serial import source
-from tests.support.decoding import random_samples
+from tests.support.decoding import random_samples, random_signal
 from tests.support.programs import wait_until
 from tests.support.sources import Reader, connected, passes
 
@@ -166,7 +166,7 @@ def test_a_file_is_no_port(tmp_path):
 def test_a_device_that_hangs_is_reported_and_heard_again(impatient, name):
     with (
         connected(name) as (device, reader),
-        device.playing(lambda n: random_samples(device.profile, n)),
+        device.playing(random_signal(device.profile)),
     ):
         reader.take(10)
         device.is_silent = True
@@ -182,7 +182,7 @@ def test_bytes_that_never_decode_name_the_likely_cause(impatient, name, baud):
     olimex = load_profile("olimex")
     with (
         SimulatedSerialDevice(olimex, baud=baud) as device,
-        device.playing(lambda n: random_samples(olimex, n)),
+        device.playing(random_signal(olimex)),
         Reader(load_profile(name), port=device.port) as reader,
     ):
         assert "baud rate or the profile" in reader.fault("no-frames")
@@ -253,7 +253,7 @@ def test_a_spikershield_is_read_at_either_baud_rate(impatient, baud):
     shield = load_profile("spikershield")
     with (
         SimulatedSerialDevice(shield, baud=baud) as device,
-        device.playing(lambda n: random_samples(shield, n)),
+        device.playing(random_signal(shield)),
         Reader(shield, port=device.port) as reader,
     ):
         assert reader.take(10)

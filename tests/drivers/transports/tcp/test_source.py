@@ -18,7 +18,7 @@ from emgd.models.model_file import load_model
 from emgd.models.recipes.catalog import make_recipe
 from emgd.models.recipes.options import RecipeOptions
 from tests.support.calibrating import Pupil
-from tests.support.decoding import random_samples
+from tests.support.decoding import random_samples, random_signal
 from tests.support.programs import wait_until
 from tests.support.sources import Reader, connected, passes
 
@@ -80,7 +80,10 @@ def test_a_device_may_go_in_mid_frame_and_come_back(name):
 @pytest.mark.parametrize("name", ["muovi", "tcp"])
 def test_a_device_that_hangs_is_reported_and_heard_again(monkeypatch, name):
     monkeypatch.setattr(byte_stream, "SILENT_S", 0.3)
-    with connected(name) as (device, reader), device.playing(lambda n: samples_for(device, n)):
+    with (
+        connected(name) as (device, reader),
+        device.playing(random_signal(device.profile, device.n_channels)),
+    ):
         reader.take(10)
         device.is_silent = True
         assert "connected but silent" in reader.fault("no-data")
@@ -181,7 +184,7 @@ def test_a_device_that_reboots_replaces_its_dead_connection(monkeypatch):
         reader.take(3)
         rebooted = SimulatedTcpDevice(LISTENER, 2)
         rebooted.host, rebooted.port = dead.getpeername()
-        with rebooted, rebooted.playing(lambda n: samples_for(rebooted, n)):
+        with rebooted, rebooted.playing(random_signal(LISTENER)):
             wait_until(lambda: len(reader.infos) == 2)
         assert "connected anew" in reader.fault("no-device")
 

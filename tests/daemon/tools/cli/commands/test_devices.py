@@ -10,7 +10,7 @@ from emgd.drivers.simulation.lsl_device import SimulatedLslDevice
 from emgd.drivers.simulation.serial_device import SimulatedSerialDevice
 from emgd.drivers.simulation.simulate import simulate_device
 from tests.support.daemon import Daemon
-from tests.support.decoding import random_samples
+from tests.support.decoding import random_signal
 from tests.support.programs import need_program, run_emgd
 from tests.support.sources import reachable
 
@@ -39,9 +39,10 @@ def test_without_bluetooth_it_says_why_and_lists_the_rest():
 
 def test_given_a_port_it_prints_the_line_that_runs_it():
     text = load_profile("text")
+    read = random_signal(text, 3)
     with (
         SimulatedSerialDevice(text, 3, 500.0, baud=230400) as device,
-        device.playing(lambda n: random_samples(text, n, 3) * [1, 0, 1]),
+        device.playing(lambda n: read(n) * [1, 0, 1]),
     ):
         report = run_emgd("devices", device.port, "--seconds", 1).stdout
     run, _, rate = report.splitlines()[-1].partition(" --rate ")
