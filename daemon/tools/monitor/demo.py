@@ -3,7 +3,7 @@
 import random
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -21,8 +21,17 @@ _TAP_S = 0.4
 """Each contraction of a double tap, and the rest between them."""
 
 
-class _DoubleTap(NamedTuple):
-    gesture: str
+class Movement(NamedTuple):
+    """One step of the wearer's day."""
+
+    cue: str | None
+    """None is rest."""
+    duration_s: float
+    force: float | None = None
+    """None leaves it to the rig, which knows how the wake gesture and daily activity go."""
+
+
+_PAUSE = Movement(None, _REST_S)
 
 
 def serve_demo(rig: Rig, http_port: int | None) -> None:
@@ -43,41 +52,41 @@ def serve_demo(rig: Rig, http_port: int | None) -> None:
             idler.join()
 
 
+def gesture_round(gestures: Sequence[str], whims: random.Random) -> Iterator[Movement]:
+    """Each gesture held. A lone one is also tapped twice, which turns the one-channel map round."""
+    for gesture in gestures:
+        yield Movement(gesture, whims.uniform(*_HOLD_RANGE_S), whims.uniform(*_FORCE_RANGE))
+        yield _PAUSE
+    if len(gestures) == 1:
+        tap = Movement(gestures[0], _TAP_S)
+        yield from (tap, Movement(None, _TAP_S), tap, Movement(None, _TAP_S + _REST_S))
+
+
 def _idle(rig: Rig, is_cued: threading.Event, is_over: threading.Event) -> None:
     """Between calibrations, act out a day with whichever model is in use."""
-    whims = random.Random(0)
-    for cue in _day(rig.name):
-        if is_over.wait(_REST_S):
-            return
-        if isinstance(cue, _DoubleTap):
-            for step in (cue.gesture, None, cue.gesture, None):
-                if not is_cued.is_set():
-                    rig.perform(step)
-                    is_cued.wait(_TAP_S)
-        elif cue and not is_cued.is_set():
-            if cue in (IGNORE, rig.wake):
+    for cue, duration_s, force in _day(rig.name):
+        if cue and not is_cued.is_set():
+            if force is None:
                 rig.perform(cue)
             else:
-                rig.wearer.perform(cue, whims.uniform(*_FORCE_RANGE))
-            is_cued.wait(_BUSY_S if cue == IGNORE else whims.uniform(*_HOLD_RANGE_S))
+                rig.wearer.perform(cue, force)
+            is_cued.wait(duration_s)
             rig.perform(None)
+        elif is_over.wait(duration_s):
+            return
 
 
-def _day(name: str) -> Iterator[str | _DoubleTap | None]:
-    """Endlessly: unlock, make each gesture, lock, and do other things. None is a pause.
-
-    A lone gesture is also tapped twice, which turns the bridge's one-channel map round.
-    """
+def _day(name: str) -> Iterator[Movement]:
+    """Endlessly: unlock, make each gesture, lock, and do other things."""
+    whims = random.Random(0)
     while True:
-        yield None
+        yield _PAUSE
         with suppress(NoDaemonError):
             status = read_status(name)
             if model := status.model:
                 wake = model.wake_gesture
-                yield wake if status.locked else None
-                gestures = [gesture for gesture in model.gestures if gesture != wake]
-                yield from gestures
-                if len(gestures) == 1:
-                    yield _DoubleTap(gestures[0])
-                yield None if read_status(name).locked else wake
-                yield IGNORE
+                toggle = Movement(wake, _REST_S), _PAUSE
+                yield from toggle if status.locked else ()
+                yield from gesture_round([one for one in model.gestures if one != wake], whims)
+                yield from () if read_status(name).locked else toggle
+                yield Movement(IGNORE, _BUSY_S)

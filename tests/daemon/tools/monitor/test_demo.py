@@ -1,12 +1,13 @@
 import asyncio
 import os
-import threading
-from types import SimpleNamespace
+import random
 
 import aiohttp
+import pytest
 
-from emgd.daemon.tools.monitor import demo
-from emgd.models.labelled import IGNORE
+from emgd.daemon.tools.bridge.control_map import Binding, ControlMap, fit_map
+from emgd.daemon.tools.bridge.controller import Controller
+from emgd.daemon.tools.monitor.demo import Movement, gesture_round
 from tests.support.browser import serving
 
 NO_DESKTOP = {"DISPLAY": "", "WAYLAND_DISPLAY": ""}
@@ -27,19 +28,14 @@ def test_the_demo_keeps_the_wearer_going_until_it_is_stopped():
         assert process.wait(30) == 0
 
 
-def test_a_lone_gesture_is_held_and_then_tapped_twice(monkeypatch):
-    model = SimpleNamespace(gestures=("squeeze",), wake_gesture=None)
-    monkeypatch.setattr(demo, "read_status", lambda _: SimpleNamespace(model=model, locked=False))
-    monkeypatch.setattr(demo, "_REST_S", 0.0)
-    done, is_over = [], threading.Event()
-
-    def perform(cue, *_):
-        done.append(cue)
-        if cue == IGNORE:
-            is_over.set()
-
-    wearer = SimpleNamespace(perform=perform)
-    rig = SimpleNamespace(name="any", wake=None, perform=perform, wearer=wearer)
-    never_cued = SimpleNamespace(is_set=lambda: False, wait=lambda _: False)
-    demo._idle(rig, never_cued, is_over)
-    assert done == ["squeeze", None] * 3 + [IGNORE, None]
+@pytest.mark.parametrize(
+    ("gestures", "actions"),
+    [(["squeeze"], ["hold", "double_tap"]), (["fist", "open"], ["hold", "hold"])],
+)
+def test_gestures_are_held_and_a_lone_one_is_also_tapped_twice(gestures, actions):
+    binding = Binding(tap="tap", double_tap="double_tap", hold="hold")
+    controller = Controller(fit_map(ControlMap({"*": binding}), gestures))
+    day = [Movement(None, 1.0), *gesture_round(gestures, random.Random(0))]
+    beats = [cue for cue, duration_s, _ in day for _ in range(round(40 * duration_s))]
+    changes = [one for n, cue in enumerate(beats) for one in controller.step(n / 40, cue, 1.0)]
+    assert [action for kind, action in changes if kind == "start"] == actions
