@@ -50,7 +50,7 @@ def draw(
     if n_channels == 1:
         patterns[:, :n_levels] += rng.normal(0, _ONE_CHANNEL_EFFORT, (count, 1, 1))
         if n_gestures == 1 and not isinstance(pattern, RawPattern):
-            _weaken(patterns, states, rng)
+            _weaken(patterns, states, is_gesture, rng)
         return patterns, states
     is_unknown = is_gesture & (np.arange(count) > (1 - _UNKNOWN_SHARE) * count)
     contact = _RAW_CONTACT if isinstance(pattern, RawPattern) else _ENVELOPE_CONTACT
@@ -60,11 +60,13 @@ def draw(
     return patterns, np.where(is_unknown, other_state(n_gestures), states)
 
 
-def _weaken(patterns: Patterns, states: States, rng: np.random.Generator) -> None:
+def _weaken(
+    patterns: Patterns, states: States, is_gesture: NDArray[np.bool_], rng: np.random.Generator
+) -> None:
     """An envelope switch takes any contraction that stands clear of rest and of ``ignore``."""
-    levels, is_gesture = patterns[:, 0, 0], gesture_of_state(1)[states] > 0
     if is_gesture.all():
         return
+    levels = patterns[:, 0, 0]
     rest = np.median(levels[~is_gesture])
     faintest = rest + _SWITCH_CONTRAST
     # Letting go is other movement too, but it only falls.
