@@ -11,7 +11,7 @@ from emgd.models.recognizer import DEFAULT_CAUTION
 
 # (folder, protocol, wearer): (lowest F1, longest delay in ms, most false starts an hour)
 LIMITS = {
-    ("data", "shift", "sub-02"): (95, 350, None),  # raw
+    ("data", "shift", "sub-02"): (96, 350, None),  # raw
     ("data", "envelope-posture", "sub-02"): (80, 145, None),
     ("wild", "switch-hobby", "tripod_ball"): (87, 270, None),  # one channel
     ("wild", "daily-life", "sub-03"): (92, 255, 18),

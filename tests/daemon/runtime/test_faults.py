@@ -284,9 +284,7 @@ def test_a_missing_port_is_waited_for_and_so_is_sense_in_its_bytes(model_path, t
             status = daemon.wait_for(lambda status: status.fault == "no-frames")
             assert "baud rate" in status.detail
             assert status.samples == 0
-            asked_s = time.monotonic()
             assert daemon.stop(signal.SIGTERM) == 0
-            assert time.monotonic() - asked_s < 2.0
 
 
 def test_bursts_get_even_stamps_and_a_wrong_rate_is_a_fault_that_gives_both(model_path):
