@@ -12,6 +12,7 @@ from emgd.models.recognizer import DEFAULT_CAUTION
 # (folder, protocol, wearer): (lowest F1, longest delay in ms, most false starts an hour)
 LIMITS = {
     ("data", "shift", "sub-02"): (96, 350, None),  # raw
+    ("data", "armband", "sub-10000"): (94, 950, None),  # holds as faint as rest
     ("data", "envelope-posture", "sub-02"): (80, 145, None),
     ("wild", "switch-hobby", "tripod_ball"): (87, 270, None),  # one channel
     ("wild", "daily-life", "sub-03"): (92, 255, 18),

@@ -44,6 +44,7 @@ _DISTANCE_LENIENCY, _ENTROPY_LENIENCY = 2.1, 1.77  # on the limits, for today's 
 _QUIET_BELIEF, _QUIET_S = 0.975, 0.03  # in no gesture
 _DISBELIEF, _DISBELIEVED_S = 0.02, 0.54  # in the gesture, when something unknown took over
 _RELAXED_SHARE, _RELAXED_S = 0.26, 0.06  # of the amplitude's recent peak over rest
+_RELAXED_RATIO = 0.5  # and of the whole peak, since a faint hold wavers about rest's amplitude
 _PEAK_S = (0.08, 0.4)  # how fast that peak rises, and falls
 _DIPS, _LONGEST_HANGOVER_S = 1.5, 1.2  # the hangover bridges the dips that training showed
 _SHORTEST_DIP_S = 0.16  # with several channels, the state filter bridges shorter ones itself
@@ -205,8 +206,8 @@ class Detector:
             return False
         step_s, rest = self._step_s, self._rest_amplitude
         self._peak += min(step_s / _PEAK_S[amplitude < self._peak], 1) * (amplitude - self._peak)
-        is_relaxed = amplitude - rest < _RELAXED_SHARE * (self._peak - rest)
-        self._relaxed_s = self._relaxed_s + step_s if is_relaxed else 0.0
+        limit = min(rest + _RELAXED_SHARE * (self._peak - rest), _RELAXED_RATIO * self._peak)
+        self._relaxed_s = self._relaxed_s + step_s if amplitude < limit else 0.0
         self._quiet_s = self._quiet_s + step_s if beliefs[0] > _QUIET_BELIEF else 0.0
         is_disbelieved = beliefs[self.gesture] < _DISBELIEF
         self._disbelieved_s = self._disbelieved_s + step_s if is_disbelieved else 0.0

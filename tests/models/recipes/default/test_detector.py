@@ -53,6 +53,13 @@ def test_relaxing_ends_a_gesture_that_the_classifiers_still_see():
     assert held((ONSET_1, 0.3), (HOLD_1, 1), (HOLD_1, 0.3, 2 * QUIET)) == [1, 1, 0]
 
 
+def test_a_hold_that_fades_to_the_amplitude_of_rest_goes_on_by_its_pattern():
+    fading = [(HOLD_1, 0.1, power) for power in np.geomspace(STRONG, QUIET, 30)]
+    wavering = [(HOLD_1, 0.2, power * QUIET) for power in (1.3, 0.8) * 5]
+    *during, after = held((ONSET_1, 0.3), *fading, *wavering, (REST, 0.3, QUIET))
+    assert (set(during), after) == ({1}, 0)
+
+
 @pytest.mark.parametrize(("dip_s", "expected"), [(0.0, [1, 0, 1, 0]), (0.4, [1, 1, 1, 0])])
 def test_dips_are_bridged_if_training_had_them(dip_s, expected):
     script = [(ONSET_1, 0.3), (REST, 0.35, QUIET), (ONSET_1, 0.4), (REST, 1, QUIET)]
