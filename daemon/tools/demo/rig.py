@@ -59,10 +59,10 @@ class Rig:
     folder: Path
     """For files that are to vanish with the rig."""
 
-    def perform(self, gesture: str | None) -> float:
+    def perform(self, gesture: str | None, force: float = 1.0) -> float:
         """Cue any gesture, or rest. Returns the ``time.monotonic`` at which the muscles react."""
-        movement, force = (DAILY_ACTIVITY, _ACTIVITY_FORCE) if gesture == IGNORE else (gesture, 1.0)
-        onset = self.wearer.perform(movement, force, brief=gesture == self.wake)
+        movement, usual = (DAILY_ACTIVITY, _ACTIVITY_FORCE) if gesture == IGNORE else (gesture, 1.0)
+        onset = self.wearer.perform(movement, usual * force, brief=gesture == self.wake)
         n_ahead = onset - self.wearer.n_samples
         return time.monotonic() + n_ahead / self.wearer.rate_hz
 

@@ -27,8 +27,7 @@ class Movement(NamedTuple):
     cue: str | None
     """None is rest."""
     duration_s: float
-    force: float | None = None
-    """None leaves it to the rig, which knows how the wake gesture and daily activity go."""
+    force: float = 1.0
 
 
 _PAUSE = Movement(None, _REST_S)
@@ -66,10 +65,7 @@ def _idle(rig: Rig, is_cued: threading.Event, is_over: threading.Event) -> None:
     """Between calibrations, act out a day with whichever model is in use."""
     for cue, duration_s, force in _day(rig.name):
         if cue and not is_cued.is_set():
-            if force is None:
-                rig.perform(cue)
-            else:
-                rig.wearer.perform(cue, force)
+            rig.perform(cue, force)
             is_cued.wait(duration_s)
             rig.perform(None)
         elif is_over.wait(duration_s):
